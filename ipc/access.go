@@ -1,0 +1,61 @@
+package ipc
+
+import (
+	"io/fs"
+	"os"
+)
+
+// An Access decides which users share a lock. Whoever has rights on its set can
+// hold everybody else up, and so can the set's creator.
+type Access interface {
+	// Grant returns the permissions that the set should have.
+	Grant() Perm
+	// Trusts reports whether to join a set created under these effective ids.
+	// Root and the caller's own user are trusted without asking.
+	Trusts(uid, gid int) bool
+}
+
+// A Perm is the owner, group and mode of a set. Using a lock takes read and
+// write permission. The kernel also gives the owner's rights to the set's
+// creator, and the group's rights to the creator's effective group.
+type Perm struct {
+	UID, GID int
+	Mode     fs.FileMode
+}
+
+// Grant returns p, so that a Perm is an [Access].
+func (p Perm) Grant() Perm { return p }
+
+// Trusts reports whether p gives write permission to these ids.
+func (p Perm) Trusts(uid, gid int) bool {
+	return uid == p.UID || gid == p.GID && p.Mode&0o020 != 0 || p.Mode&0o002 != 0
+}
+
+func ownerOnly() Perm { return Perm{os.Geteuid(), os.Getegid(), 0o600} }
+
+func (p Perm) marked() Perm {
+	p.Mode = p.Mode&0o666 | modeMark
+	return p
+}
+
+func (s snapshot) mayManage() bool {
+	uid := os.Geteuid()
+	return uid == 0 || uid == s.info.UID || uid == s.info.CreatorUID
+}
+
+// grant gives the set new permissions. It takes rights away only while no
+// other process uses the set: a holder that lost them could not unlock.
+// The snapshot's count of users must not include the caller.
+func (s snapshot) grant(perm Perm) {
+	perm = perm.marked()
+	if perm == s.info.Perm || s.values[users] > 0 && s.revokes(perm) {
+		return
+	}
+	_ = s.set.SetPerm(perm) // those it would have let in get a clear error of their own
+}
+
+func (s snapshot) revokes(next Perm) bool {
+	now := s.info
+	return now.Mode&^next.Mode != 0 || next.Mode&0o066 != 0o066 &&
+		(now.UID != next.UID && now.UID != now.CreatorUID || now.GID != next.GID && now.Mode&0o060 != 0)
+}

@@ -1,0 +1,110 @@
+package ipc
+
+import "context"
+
+// This file is the algorithm of H. Ballhausen, "Fair Solution to the
+// Reader-Writer-Problem with Semaphores only":
+//
+//	semaphore mutex = 1, access = m
+//
+//	reader: P(access)       writer: P(mutex)
+//	        ...read...              for k = 1...m: P(access)
+//	        V(access)               ...write...
+//	                                for k = 1...m: V(access)
+//	                                V(mutex)
+//
+// Stepwise is that listing. FIFO sends readers through mutex too, and lets a
+// writer take all permits at once. Each call of do, wait or try is one atomic semop.
+
+// semaphores is a joined set with the settings that it records.
+type semaphores struct {
+	set    Set
+	policy Policy
+	m      int16
+}
+
+// p and v are Dijkstra's operations, n at a time. The kernel undoes them if the process dies.
+func p(sem uint16, n int16) Op { return Op{sem, -n, Undo} }
+func v(sem uint16, n int16) Op { return Op{sem, +n, Undo} }
+
+// tryRead enters as a reader if it can do so at once. A limit other than zero
+// admits the caller only while fewer than that many readers are inside.
+func (s semaphores) tryRead(limit int16) error {
+	ops := make([]Op, 0, 5)
+	if s.policy == FIFO {
+		ops = append(ops, p(mutex, 1), v(mutex, 1))
+	}
+	return s.set.try(s.permit(ops, limit)...)
+}
+
+func (s semaphores) read(ctx context.Context, limit int16) error {
+	switch {
+	case s.policy == Stepwise:
+		return s.set.wait(ctx, s.permit(nil, limit)...)
+	case limit == 0:
+		return s.set.wait(ctx, p(mutex, 1), v(mutex, 1), p(access, 1))
+	}
+	// Waiting for room with mutex in hand keeps later arrivals behind us.
+	if err := s.set.do(ctx, p(mutex, 1)); err != nil {
+		return err
+	}
+	err := s.set.do(ctx, append(s.permit(nil, limit), v(mutex, 1))...)
+	return s.giveBackOn(err, 0)
+}
+
+// permit appends the operations that take a reader's permit.
+func (s semaphores) permit(ops []Op, limit int16) []Op {
+	if 0 < limit && limit < s.m {
+		free := s.m - limit + 1
+		ops = append(ops, Op{Sem: access, Delta: -free}, Op{Sem: access, Delta: +free})
+	}
+	return append(ops, p(access, 1))
+}
+
+func (s semaphores) endRead() error {
+	return s.set.try(v(access, 1))
+}
+
+func (s semaphores) tryWrite() error {
+	return s.set.try(p(mutex, 1), p(access, s.m))
+}
+
+func (s semaphores) write(ctx context.Context) error {
+	if err := s.set.do(ctx, p(mutex, 1)); err != nil {
+		return err
+	}
+	if s.policy == FIFO {
+		return s.giveBackOn(s.set.do(ctx, p(access, s.m)), 0)
+	}
+	for collected := range s.m {
+		if err := s.set.do(ctx, p(access, 1)); err != nil {
+			return s.giveBackOn(err, collected)
+		}
+	}
+	return nil
+}
+
+func (s semaphores) endWrite() error {
+	if s.policy == FIFO {
+		return s.set.try(v(access, s.m), v(mutex, 1))
+	}
+	for range s.m {
+		if err := s.set.try(v(access, 1)); err != nil {
+			return err
+		}
+	}
+	return s.set.try(v(mutex, 1))
+}
+
+// giveBackOn returns err, after releasing mutex and the permits collected if it is not nil.
+func (s semaphores) giveBackOn(err error, collected int16) error {
+	// These fail only if the set is gone, and then there is nothing to give back.
+	switch {
+	case err == nil:
+	case collected == 0:
+		_ = s.set.try(v(mutex, 1))
+	default:
+		_ = s.set.try(v(access, collected), v(mutex, 1))
+	}
+	return err
+}

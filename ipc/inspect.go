@@ -1,0 +1,89 @@
+package ipc
+
+import (
+	"errors"
+	"io/fs"
+)
+
+// A Status describes a lock at about one moment.
+type Status struct {
+	Key     Key
+	SetID   int
+	Policy  Policy
+	Users   int // processes that have it open
+	Waiting int // processes asleep in its queue
+
+	// Taken is how many of the Permits are out: one for each reader inside,
+	// and what a writer holds or has collected so far.
+	Taken, Permits int
+
+	// Writer is set if a writer seems to be inside. Under Stepwise, and at the
+	// reader limit, a writer between two of its steps can look the same.
+	Writer bool
+
+	// LastPID is the process that last took or returned a permit, and so the
+	// writer if there is one. It is zero if not visible in this PID namespace.
+	LastPID int
+}
+
+// Inspect describes the named lock without joining or creating its set.
+// The error matches [fs.ErrNotExist] if there is none.
+func Inspect(name string, opts ...Option) (Status, error) {
+	c, err := configure(opts)
+	if err != nil {
+		return Status{}, err
+	}
+	status, err := inspect(fingerprintOf(name), c.access)
+	if errors.Is(err, ErrRemoved) {
+		return Status{}, fs.ErrNotExist
+	}
+	return status, err
+}
+
+func inspect(f fingerprint, who Access) (Status, error) {
+	s, err := look(f.key())
+	if err != nil {
+		return Status{}, err
+	}
+	if err := s.vet(f, who); err != nil {
+		return Status{}, err
+	}
+	if s.isBlank() {
+		return Status{}, fs.ErrNotExist
+	}
+	atMutex, err1 := s.set.Waiting(mutex)
+	atAccess, err2 := s.set.Waiting(access)
+	pid, err3 := readLastPID(s.set.id, access)
+	if err := errors.Join(err1, err2, err3); err != nil {
+		return Status{}, err
+	}
+	return Status{
+		Key:     f.key(),
+		SetID:   s.set.id,
+		Policy:  Policy(s.values[policy]),
+		Users:   int(s.values[users]),
+		Waiting: atMutex + atAccess,
+		Taken:   int(s.values[permits] - s.values[access]),
+		Permits: int(s.values[permits]),
+		Writer:  s.values[mutex] == 0 && s.values[access] == 0 && atAccess == 0,
+		LastPID: pid,
+	}, nil
+}
+
+// RemoveIdle removes the sets of locks that no process has open, such as killed
+// processes leave behind, and returns how many. It leaves sets in use, other
+// programs' sets and, unless the caller is root, other users' sets alone.
+func RemoveIdle() (int, error) {
+	keys, err := listKeys(setSize)
+	if err != nil {
+		return 0, err
+	}
+	removed := 0
+	for _, key := range keys {
+		// A blank set has too little in it to prove that it is ours.
+		if s, err := look(key); err == nil && !s.isBlank() && s.removeIfIdle() {
+			removed++
+		}
+	}
+	return removed, nil
+}

@@ -1,0 +1,172 @@
+package ipc
+
+import (
+	"context"
+	"sync/atomic"
+
+	"github.com/rwguard/rwguard/internal/handle"
+	"github.com/rwguard/rwguard/internal/line"
+)
+
+// An RWMutex is a reader-writer lock between all processes of an IPC namespace
+// that open it by the same name. Any number of readers hold it, or one writer.
+// It is safe for concurrent use, and goroutines exclude each other as processes do.
+//
+// Order. Under [FIFO], processes enter in arrival order, neighbouring readers
+// together; under [Stepwise] nobody starves. A process has one place in the queue
+// at a time, which its goroutines take in their arrival order, whichever RWMutex
+// they use. A process that is stopped and continued goes to the back.
+//
+// Recursion. The lock is not recursive. A reader that locks again deadlocks if
+// a writer has arrived in between.
+//
+// Cancellation. A waiter sleeps in the kernel. When its context is done it
+// returns that context's error at once and holds nothing, even if the lock was
+// granted at the same moment. It is woken by a SIGURG to its thread.
+//
+// Crashes. The kernel releases whatever a process holds when it ends, however
+// it ends. A hold survives exec, and children do not inherit it.
+//
+// Removal. The set is created by the first user and removed by the last. If
+// something else removes it, waiters move to a new set, where the old holders
+// are unknown; those learn it from [ErrRemoved] when they unlock.
+//
+// Memory. Within a process, an unlock synchronizes before the locks that it
+// lets in, as for [sync.RWMutex].
+type RWMutex struct {
+	name   fingerprint
+	config config
+	member *member
+	calls  *handle.Calls
+	holds  [2]atomic.Int32 // by side
+	refs   atomic.Int32    // one until Close, and one for each hold
+}
+
+// Open returns the lock with the given name, without locking it.
+func Open(name string, opts ...Option) (*RWMutex, error) {
+	c, err := configure(opts)
+	if err != nil {
+		return nil, err
+	}
+	l := &RWMutex{name: fingerprintOf(name), config: c, calls: handle.NewCalls()}
+	l.member = members.Get(l.name)
+	l.refs.Store(1)
+	if err := l.member.open(l.name, &l.config); err != nil {
+		l.unref()
+		return nil, err
+	}
+	return l, nil
+}
+
+// RLock waits for the lock as a reader.
+func (l *RWMutex) RLock(ctx context.Context) error { return l.lock(ctx, reading) }
+
+// Lock waits for the lock as the writer.
+func (l *RWMutex) Lock(ctx context.Context) error { return l.lock(ctx, writing) }
+
+// TryRLock is like [RWMutex.RLock], but returns [ErrBusy] rather than wait or pass a waiter.
+func (l *RWMutex) TryRLock() error { return l.try(reading) }
+
+// TryLock is like [RWMutex.Lock], but returns [ErrBusy] rather than wait or pass a waiter.
+func (l *RWMutex) TryLock() error { return l.try(writing) }
+
+// RUnlock ends a read hold taken through l, or returns [ErrNotHeld].
+func (l *RWMutex) RUnlock() error { return l.unlock(reading) }
+
+// Unlock ends the write hold taken through l, or returns [ErrNotHeld].
+func (l *RWMutex) Unlock() error { return l.unlock(writing) }
+
+// Policy returns the policy in use.
+func (l *RWMutex) Policy() Policy { return l.member.policy() }
+
+// Regrant asks the [Access] again and updates the set's permissions, if the
+// caller may. Rights are taken away only while no other process has the lock open.
+func (l *RWMutex) Regrant() {
+	if l.calls.Begin() == nil {
+		defer l.calls.End()
+		l.member.regrant(l.config.access)
+	}
+}
+
+// Close makes l's waiters, and later calls that lock or close, return
+// [io/fs.ErrClosed]. Holds last until they are unlocked.
+func (l *RWMutex) Close() error {
+	if err := l.calls.Close(); err != nil {
+		return err
+	}
+	l.unref()
+	return nil
+}
+
+func (l *RWMutex) lock(ctx context.Context, as side) error {
+	if err := l.calls.Begin(); err != nil {
+		return err
+	}
+	defer l.calls.End()
+	return l.member.line.Enter(ctx, l.calls.Open, line.Steps{
+		Attempt: func() error {
+			return l.acquire(as, func(s semaphores) error {
+				if as == writing && s.policy == Stepwise {
+					return ErrBusy // the listing has no short cut
+				}
+				return l.attempt(s, as)
+			})
+		},
+		Wait: func(ctx context.Context) error {
+			return l.acquire(as, func(s semaphores) error {
+				if as == reading {
+					return s.read(ctx, l.config.maxReaders)
+				}
+				return s.write(ctx)
+			})
+		},
+		Undo: func() { _ = l.unlock(as) },
+	})
+}
+
+func (l *RWMutex) try(as side) error {
+	if err := l.calls.Begin(); err != nil {
+		return err
+	}
+	defer l.calls.End()
+	return l.member.line.Try(func() error {
+		return l.acquire(as, func(s semaphores) error { return l.attempt(s, as) })
+	})
+}
+
+func (l *RWMutex) attempt(s semaphores, as side) error {
+	if as == reading {
+		return s.tryRead(l.config.maxReaders)
+	}
+	return s.tryWrite()
+}
+
+func (l *RWMutex) acquire(as side, take func(semaphores) error) error {
+	err := l.member.acquire(l.name, l.config.access, as, take)
+	if err == nil {
+		l.refs.Add(1)
+		l.holds[as].Add(1)
+	}
+	return err
+}
+
+func (l *RWMutex) unlock(as side) error {
+	for {
+		n := l.holds[as].Load()
+		if n == 0 {
+			return ErrNotHeld
+		}
+		if l.holds[as].CompareAndSwap(n, n-1) {
+			break
+		}
+	}
+	err := l.member.release(as)
+	l.unref()
+	return err
+}
+
+func (l *RWMutex) unref() {
+	if l.refs.Add(-1) == 0 && members.Put(l.name) {
+		l.member.close()
+	}
+}

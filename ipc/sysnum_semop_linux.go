@@ -1,0 +1,7 @@
+//go:build amd64 || arm || arm64 || loong64 || mips64 || mips64le || riscv64
+
+package ipc
+
+import "golang.org/x/sys/unix"
+
+const sysSemop = unix.SYS_SEMOP

@@ -1,0 +1,8 @@
+//go:build 386 || mips || mipsle || ppc
+
+package ipc
+
+import "golang.org/x/sys/unix"
+
+// These architectures have neither semop nor a semtimedop with 32-bit times.
+const sysSemop = unix.SYS_SEMTIMEDOP_TIME64
