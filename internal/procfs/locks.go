@@ -1,0 +1,98 @@
+// Package procfs reads what Linux's /proc tells about processes and their flocks.
+// Elsewhere its functions find nothing.
+package procfs
+
+import (
+	"fmt"
+	"os"
+	"strconv"
+	"strings"
+)
+
+// A Device is the number of a file system as /proc prints it.
+type Device struct{ Major, Minor uint32 }
+
+// A Lock is one flock that is held or waited for.
+type Lock struct {
+	PID       int // who asked for it, even if since dead; 0 if not visible
+	Exclusive bool
+	Waiting   bool
+	Device    Device
+	Inode     uint64
+}
+
+// Locks returns all flocks whose takers are visible in this PID namespace.
+func Locks() ([]Lock, error) {
+	table, err := os.ReadFile("/proc/locks")
+	if err != nil {
+		return nil, err
+	}
+	var locks []Lock
+	for row := range strings.Lines(string(table)) {
+		if l, ok := parseLock(row); ok {
+			locks = append(locks, l)
+		}
+	}
+	return locks, nil
+}
+
+// parseLock reads a row such as "3: -> FLOCK ADVISORY WRITE 812 fe:00:1234 0 EOF".
+func parseLock(row string) (l Lock, ok bool) {
+	before, after, ok := strings.Cut(row, " FLOCK ")
+	if !ok {
+		return l, false
+	}
+	var kind, mode string
+	_, err := fmt.Sscanf(after, "%s %s %d %x:%x:%d", &kind, &mode, &l.PID, &l.Device.Major, &l.Device.Minor, &l.Inode)
+	l.Exclusive, l.Waiting = mode == "WRITE", strings.Contains(before, "->")
+	return l, err == nil
+}
+
+// ListsDeadTakers reports whether [Locks] includes locks whose taker has died.
+// It does only in the first PID namespace, whose inode number is fixed.
+func ListsDeadTakers() bool {
+	ns, _ := os.Readlink("/proc/self/ns/pid")
+	return ns == "pid:[4026531836]"
+}
+
+// A Descriptor is an open file through which a process holds a flock.
+type Descriptor struct {
+	Lock
+	Offset int64
+}
+
+// LockedDescriptors returns the descriptors of pid that hold a flock.
+func LockedDescriptors(pid int) ([]Descriptor, error) {
+	dir := fmt.Sprintf("/proc/%d/fdinfo/", pid)
+	fds, err := numbers(dir)
+	if err != nil {
+		return nil, err
+	}
+	var found []Descriptor
+	for _, fd := range fds {
+		info, err := os.ReadFile(dir + strconv.Itoa(fd))
+		if os.IsPermission(err) {
+			return nil, err
+		}
+		for row := range strings.Lines(string(info)) {
+			if l, ok := parseLock(row); ok {
+				offset, _ := strconv.ParseInt(field(string(info), "pos:"), 10, 64)
+				found = append(found, Descriptor{l, offset})
+			}
+		}
+	}
+	return found, nil
+}
+
+// OwnDescriptors returns the numbers of this process's open descriptors.
+func OwnDescriptors() ([]int, error) { return numbers("/proc/self/fd") }
+
+// MountDevice returns the device that locks show for the file open as fd.
+// On btrfs and overlayfs it is not the one that stat reports.
+func MountDevice(fd int) (d Device, ok bool) {
+	info, _ := os.ReadFile("/proc/self/fdinfo/" + strconv.Itoa(fd))
+	mounts, _ := os.ReadFile("/proc/self/mountinfo")
+	var parent int
+	_, err := fmt.Sscanf(field(string(mounts), field(string(info), "mnt_id:")+" "), "%d %d:%d", &parent, &d.Major, &d.Minor)
+	return d, err == nil
+}

@@ -1,0 +1,86 @@
+package procfs
+
+import (
+	"fmt"
+	"io/fs"
+	"os"
+	"slices"
+	"strconv"
+	"strings"
+)
+
+// A Process is a live process with its effective ids.
+type Process struct {
+	UID    int
+	Groups []int // the effective group and the supplementary ones
+}
+
+// PIDs returns the processes that are visible.
+func PIDs() []int {
+	pids, _ := numbers("/proc")
+	return pids
+}
+
+// Find describes pid. It reports false if pid has ended, even if it is not yet reaped.
+func Find(pid int) (p Process, ok bool) {
+	status := Status(pid)
+	uids, gids := integers(status("Uid")), integers(status("Gid"))
+	if len(uids) < 2 || len(gids) < 2 || strings.HasPrefix(status("State"), "Z") && status("Threads") == "1" {
+		return p, false
+	}
+	return Process{UID: uids[1], Groups: append(integers(status("Groups")), gids[1])}, true
+}
+
+// Status reads /proc/PID/status once and returns a function that looks up its fields.
+func Status(pid int) func(name string) string {
+	text, _ := os.ReadFile(fmt.Sprintf("/proc/%d/status", pid))
+	return func(name string) string { return field(string(text), name+":") }
+}
+
+// Command returns the arguments of pid, or nil.
+func Command(pid int) []string {
+	text, _ := os.ReadFile(fmt.Sprintf("/proc/%d/cmdline", pid))
+	if len(text) == 0 {
+		return nil
+	}
+	return strings.Split(strings.TrimSuffix(string(text), "\x00"), "\x00")
+}
+
+// Umask returns this process's umask without changing it, as umask(2) would.
+func Umask() (mask fs.FileMode, ok bool) {
+	n, err := strconv.ParseUint(Status(os.Getpid())("Umask"), 8, 32)
+	return fs.FileMode(n), err == nil
+}
+
+// field returns the rest of the first line that begins with prefix.
+func field(text, prefix string) string {
+	for row := range strings.Lines(text) {
+		if rest, ok := strings.CutPrefix(row, prefix); ok {
+			return strings.TrimSpace(rest)
+		}
+	}
+	return ""
+}
+
+// numbers returns the entries of dir that are numbers, in order.
+func numbers(dir string) ([]int, error) {
+	f, err := os.Open(dir)
+	if err != nil {
+		return nil, err
+	}
+	defer f.Close()
+	names, err := f.Readdirnames(0)
+	found := integers(strings.Join(names, " "))
+	slices.Sort(found)
+	return found, err
+}
+
+func integers(text string) []int {
+	var found []int
+	for word := range strings.FieldsSeq(text) {
+		if n, err := strconv.Atoi(word); err == nil {
+			found = append(found, n)
+		}
+	}
+	return found
+}
