@@ -1,0 +1,73 @@
+package child
+
+import (
+	"cmp"
+	"errors"
+	"os"
+	"os/exec"
+	"os/signal"
+	"syscall"
+	"unsafe"
+
+	"golang.org/x/sys/windows"
+)
+
+// A Runner runs one command and stands in for it.
+type Runner struct{ signals chan os.Signal }
+
+// NewRunner begins to catch Ctrl-C. There is nothing to pass on: the console
+// tells the command itself.
+func NewRunner() *Runner {
+	r := &Runner{make(chan os.Signal, 1)}
+	signal.Notify(r.signals, os.Interrupt, syscall.SIGTERM)
+	return r
+}
+
+// Run runs c to its end, with the environment env. If c does not start, the error is a [*StartError].
+func (*Runner) Run(c Command, env []string, _ []*os.File) (End, error) {
+	// The command cannot inherit the lock, so it must not outlive us: it shares
+	// our job, whose members the system kills when our handle on it closes.
+	job, err := windows.CreateJobObject(nil, nil)
+	if err == nil {
+		err = limitJob(job, windows.JOB_OBJECT_LIMIT_KILL_ON_JOB_CLOSE)
+	}
+	if err == nil {
+		defer limitJob(job, 0) // what a finished command left in the background may stay
+		err = windows.AssignProcessToJobObject(job, windows.CurrentProcess())
+	}
+	if err != nil {
+		return End{}, os.NewSyscallError("tying the command's life to the lock", err)
+	}
+
+	cmd := exec.Command(c.Args[0], c.Args[1:]...)
+	if c.Shell {
+		// cmd.exe has quoting rules of its own; with /s it takes all between the outer quotes as it is.
+		shell := cmp.Or(os.Getenv("ComSpec"), "cmd.exe")
+		cmd = exec.Command(shell)
+		cmd.SysProcAttr = &syscall.SysProcAttr{CmdLine: syscall.EscapeArg(shell) + ` /d /s /c "` + c.Args[0] + `"`}
+	}
+	cmd.Env, cmd.Stdin, cmd.Stdout, cmd.Stderr = env, os.Stdin, os.Stdout, os.Stderr
+	if err := cmd.Start(); err != nil {
+		return End{}, &StartError{cmd.Args[0], cmp.Or(errors.Unwrap(err), err)}
+	}
+	if err := cmd.Wait(); cmd.ProcessState == nil {
+		return End{}, err
+	}
+	return Status(cmd.ProcessState.ExitCode()), nil
+}
+
+func limitJob(job windows.Handle, flags uint32) error {
+	var limits windows.JOBOBJECT_EXTENDED_LIMIT_INFORMATION
+	limits.BasicLimitInformation.LimitFlags = flags | windows.JOB_OBJECT_LIMIT_BREAKAWAY_OK
+	_, err := windows.SetInformationJobObject(job, windows.JobObjectExtendedLimitInformation,
+		uintptr(unsafe.Pointer(&limits)), uint32(unsafe.Sizeof(limits)))
+	return err
+}
+
+func dieFrom(syscall.Signal) {}
+
+// IsTerminal reports whether f is a console.
+func IsTerminal(f *os.File) bool {
+	var mode uint32
+	return windows.GetConsoleMode(windows.Handle(f.Fd()), &mode) == nil
+}

@@ -1,0 +1,115 @@
+package child
+
+import (
+	"os"
+	"os/signal"
+	"runtime"
+	"strconv"
+	"strings"
+	"syscall"
+	"unsafe"
+
+	"golang.org/x/sys/unix"
+)
+
+// This file is what the process does to its own signals and descriptors.
+
+const (
+	lastSignal = 64
+	wordBits   = strconv.IntSize
+)
+
+func bit(sig syscall.Signal) uint64 { return 1 << (sig - 1) }
+
+func rareSignals() []os.Signal {
+	signals := []os.Signal{unix.SIGIO, unix.SIGPWR}
+	// 32 to 34 belong to the C library and the runtime.
+	for sig := syscall.Signal(35); sig <= lastSignal; sig++ {
+		signals = append(signals, sig)
+	}
+	return signals
+}
+
+// setMask blocks exactly the given signals on this thread, which must be locked.
+func setMask(blocked uint64) (restore func()) {
+	var mask, saved unix.Sigset_t
+	for i := range lastSignal {
+		if blocked>>i&1 != 0 {
+			mask.Val[i/wordBits] |= 1 << (i % wordBits)
+		}
+	}
+	if unix.PthreadSigmask(unix.SIG_SETMASK, &mask, &saved) != nil {
+		return func() {}
+	}
+	return func() { _ = unix.PthreadSigmask(unix.SIG_SETMASK, &saved, nil) }
+}
+
+// setDefault restores the kernel's default action, which os/signal cannot.
+func setDefault(sig syscall.Signal) {
+	var action [8]uint64 // all zeros mean SIG_DFL in every architecture's layout
+	maskSize := uintptr(8)
+	if strings.HasPrefix(runtime.GOARCH, "mips") {
+		maskSize = 16
+	}
+	unix.RawSyscall6(unix.SYS_RT_SIGACTION, uintptr(sig), uintptr(unsafe.Pointer(&action)), 0, maskSize, 0, 0)
+}
+
+func raise(sig syscall.Signal) { _ = unix.Tgkill(os.Getpid(), unix.Gettid(), sig) }
+
+// dieFrom returns only in a container's first process, which cannot kill itself.
+func dieFrom(sig syscall.Signal) {
+	_ = unix.Prctl(unix.PR_SET_DUMPABLE, 0, 0, 0, 0) // our core would overwrite the command's
+	runtime.LockOSThread()
+	setDefault(sig)
+	setMask(0)
+	raise(sig)
+}
+
+// stopWhileStopped stops this process by sig, unless pid has been continued, and
+// reports whether it did. The caller must catch sig again afterwards.
+func stopWhileStopped(pid int, sig syscall.Signal) bool {
+	runtime.LockOSThread()
+	defer runtime.UnlockOSThread()
+	// Raise first and look second: a SIGCONT that comes after the look discards
+	// the pending stop, so we cannot sleep through it.
+	defer setMask(bit(sig))()
+	raise(sig)
+	state, known := procStatus(pid)["State"]
+	stopped := !known || strings.HasPrefix(state, "T")
+	if stopped {
+		setDefault(sig)
+		setMask(0)
+	}
+	signal.Ignore(sig) // discards it if still pending, and makes Notify install a handler anew
+	return stopped
+}
+
+func foregroundGroup(tty int) (int, error) {
+	group, err := unix.IoctlGetUint32(tty, unix.TIOCGPGRP)
+	return int(group), err
+}
+
+// closeInherited leaves our inherited descriptors to the command, so that the
+// far end of a pipe sees it when the command closes one. We keep standard error.
+func closeInherited() {
+	if null, err := unix.Open(os.DevNull, unix.O_RDWR|unix.O_CLOEXEC, 0); err == nil {
+		_ = unix.Dup3(null, 0, 0)
+		_ = unix.Dup3(null, 1, 0)
+		unix.Close(null)
+	}
+	dir, err := unix.Open("/proc/self/fd", unix.O_RDONLY|unix.O_CLOEXEC, 0)
+	if err != nil {
+		return
+	}
+	list := os.NewFile(uintptr(dir), "")
+	defer list.Close()
+	names, _ := list.Readdirnames(0)
+	for _, name := range names {
+		// All that Go opens is close-on-exec.
+		if fd, _ := strconv.Atoi(name); fd > 2 {
+			if flags, err := unix.FcntlInt(uintptr(fd), unix.F_GETFD, 0); err == nil && flags&unix.FD_CLOEXEC == 0 {
+				unix.Close(fd)
+			}
+		}
+	}
+}

@@ -1,0 +1,122 @@
+package main
+
+import (
+	"encoding/json"
+	"fmt"
+	"strconv"
+	"strings"
+	"unicode"
+	"unicode/utf16"
+
+	"github.com/rwguard/rwguard/rwfile"
+)
+
+const usageOfStatus = "usage: rwguard status [--json] [FILE]"
+
+// A statusReport is the output of status. Scripts depend on its JSON form.
+type statusReport struct {
+	Path    string         `json:"path"`
+	State   string         `json:"state"`
+	Backend string         `json:"backend"`
+	Policy  string         `json:"policy"`
+	Holders []holderReport `json:"holders"`
+	Waiting *int           `json:"waiting"` // nil if unknown
+}
+
+type holderReport struct {
+	PID     int    `json:"pid"`
+	User    string `json:"user"`
+	Mode    string `json:"mode"`
+	Command string `json:"command"`
+	Heir    bool   `json:"heir"`
+}
+
+func statusFlags(asJSON *bool) []flag {
+	return []flag{{long: "json", help: "print one JSON object", set: enable(asJSON)}}
+}
+
+func status(args []string) error {
+	var asJSON bool
+	paths, err := operands(args, statusFlags(&asJSON), 1, usageOfStatus)
+	if err != nil {
+		return err
+	}
+	path := append(paths, defaultFile())[0]
+	if path == "" {
+		return asUsage(errEmptyName, usageOfStatus)
+	}
+	s, err := rwfile.Inspect(path)
+	if err != nil {
+		return err
+	}
+	r := newStatusReport(s)
+	text := r.text()
+	if asJSON {
+		if text, err = r.json(); err != nil {
+			return err
+		}
+	}
+	_, err = fmt.Println(text)
+	return err
+}
+
+func newStatusReport(s rwfile.Status) statusReport {
+	r := statusReport{Path: s.Path, State: s.State.String(), Backend: "none", Policy: "none", Holders: []holderReport{}}
+	switch {
+	case len(s.Backends) == 1:
+		r.Backend = s.Backends[0].String()
+	case len(s.Backends) > 1:
+		r.Backend = "mixed"
+	case s.State == rwfile.StateUnknown:
+		r.Backend = "unknown"
+	}
+	switch {
+	case s.Policy != 0:
+		r.Policy = s.Policy.String()
+	case r.Backend != "none" && r.Backend != rwfile.Flock.String():
+		r.Policy = "unknown"
+	}
+	for _, h := range s.Holders {
+		r.Holders = append(r.Holders, holderReport{h.PID, h.User, h.Mode.String(), commandLine(h.Command), h.Heir})
+	}
+	if s.Waiting != rwfile.Unknown {
+		r.Waiting = &s.Waiting
+	}
+	return r
+}
+
+func (r statusReport) text() string {
+	waiting := "unknown"
+	if r.Waiting != nil {
+		waiting = strconv.Itoa(*r.Waiting)
+	}
+	var b strings.Builder
+	fmt.Fprintf(&b, "path:    %s\nstate:   %s\nbackend: %s\npolicy:  %s\nwaiting: %s", escape(r.Path), r.State, r.Backend, r.Policy, waiting)
+	for _, h := range r.Holders {
+		inherited := ""
+		if h.Heir {
+			inherited = " (inherited)"
+		}
+		fmt.Fprintf(&b, "\nholder:  pid %d, user %s, %s%s: %s", h.PID, escape(h.User), h.Mode, inherited, escape(h.Command))
+	}
+	if len(r.Holders) == 0 && r.State != rwfile.StateFree.String() {
+		b.WriteString("\nholder:  unknown")
+	}
+	return b.String()
+}
+
+// json also escapes the control characters that JSON allows, such as DEL and C1.
+func (r statusReport) json() (string, error) {
+	data, err := json.Marshal(r)
+	var b strings.Builder
+	for _, c := range string(data) {
+		if unicode.IsPrint(c) {
+			b.WriteRune(c)
+			continue
+		}
+		for _, unit := range utf16.AppendRune(nil, c) {
+			fmt.Fprintf(&b, `\u%04x`, unit)
+		}
+	}
+	return b.String(), err
+}
