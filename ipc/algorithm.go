@@ -27,20 +27,12 @@ type semaphores struct {
 func p(sem uint16, n int16) Op { return Op{sem, -n, Undo} }
 func v(sem uint16, n int16) Op { return Op{sem, +n, Undo} }
 
-// tryRead enters as a reader if it can do so at once. A limit other than zero
-// admits the caller only while fewer than that many readers are inside.
-func (s semaphores) tryRead(limit int16) error {
-	ops := make([]Op, 0, 5)
-	if s.policy == FIFO {
-		ops = append(ops, p(mutex, 1), v(mutex, 1))
-	}
-	return s.set.try(s.permit(ops, limit)...)
-}
-
+// read waits for a permit. Under FIFO, a limit other than zero admits the
+// caller only while fewer than that many readers are inside.
 func (s semaphores) read(ctx context.Context, limit int16) error {
 	switch {
 	case s.policy == Stepwise:
-		return s.set.wait(ctx, s.permit(nil, limit)...)
+		return s.set.wait(ctx, p(access, 1))
 	case limit == 0:
 		return s.set.wait(ctx, p(mutex, 1), v(mutex, 1), p(access, 1))
 	}
@@ -50,6 +42,12 @@ func (s semaphores) read(ctx context.Context, limit int16) error {
 	}
 	err := s.set.do(ctx, append(s.permit(nil, limit), v(mutex, 1))...)
 	return s.giveBackOn(err, 0)
+}
+
+// tryRead passes through mutex under either policy, so that it passes no waiter.
+func (s semaphores) tryRead(limit int16) error {
+	ops := append(make([]Op, 0, 5), p(mutex, 1), v(mutex, 1))
+	return s.set.try(s.permit(ops, limit)...)
 }
 
 // permit appends the operations that take a reader's permit.
@@ -94,6 +92,26 @@ func (s semaphores) endWrite() error {
 		}
 	}
 	return s.set.try(v(mutex, 1))
+}
+
+// try enters at once or returns ErrBusy.
+func (s semaphores) try(as side, limit int16) error {
+	if as == reading {
+		return s.tryRead(limit)
+	}
+	return s.tryWrite()
+}
+
+// shortCut is like try, for a caller who would otherwise wait. Under Stepwise
+// it keeps to the listing, which has no try.
+func (s semaphores) shortCut(as side, limit int16) error {
+	switch {
+	case s.policy == FIFO:
+		return s.try(as, limit)
+	case as == reading:
+		return s.set.try(p(access, 1))
+	}
+	return ErrBusy
 }
 
 // giveBackOn returns err, after releasing mutex and the permits collected if it is not nil.

@@ -60,9 +60,12 @@ func (m *member) close() {
 }
 
 // acquire runs take on the set, rejoining whenever that has been removed.
-func (m *member) acquire(f fingerprint, who Access, as side, take func(semaphores) error) error {
+func (m *member) acquire(f fingerprint, c *config, as side, take func(semaphores) error) error {
 	for {
-		s, err := m.current(f, who)
+		s, err := m.current(f, c.access)
+		if err == nil && as == reading {
+			err = c.limitFits(s)
+		}
 		if err != nil {
 			return err
 		}

@@ -55,9 +55,9 @@ func WithPolicy(p Policy) Option {
 }
 
 // WithMaxReaders admits the caller's readers only while fewer than n readers
-// are inside, for n from 1 to [MaxValue]. The limit is the caller's own, except
-// together with WithPolicy([Stepwise]): then n is the paper's m, which is 128 by
-// default and the same for all users of the lock.
+// are inside, for n from 1 to [MaxValue]. Under [FIFO] the limit is the
+// caller's own. Under [Stepwise] it is the paper's m, which is 128 by default
+// and the same for all users of the lock.
 func WithMaxReaders(n int) Option {
 	return func(c *config) error {
 		if n < 1 || n > MaxValue {
@@ -109,7 +109,20 @@ func (c *config) accepts(s semaphores) error {
 	case c.policy != 0 && c.policy != s.policy:
 		return fmt.Errorf("%w: policy %v, not %v", ErrPolicy, s.policy, c.policy)
 	case c.policy == Stepwise && c.maxReaders != 0 && c.maxReaders != s.m:
-		return fmt.Errorf("%w: policy stepwise with at most %d readers, not %d", ErrPolicy, s.m, c.maxReaders)
+		return c.otherLimit(s)
+	}
+	return c.limitFits(s)
+}
+
+// limitFits refuses a limit below m under Stepwise. Other readers need not pass
+// through mutex there, and could starve the caller.
+func (c *config) limitFits(s semaphores) error {
+	if s.policy == Stepwise && c.maxReaders != 0 && c.maxReaders < s.m {
+		return c.otherLimit(s)
 	}
 	return nil
+}
+
+func (c *config) otherLimit(s semaphores) error {
+	return fmt.Errorf("%w: policy stepwise with at most %d readers, not %d", ErrPolicy, s.m, c.maxReaders)
 }

@@ -105,12 +105,7 @@ func (l *RWMutex) lock(ctx context.Context, as side) error {
 	defer l.calls.End()
 	return l.member.line.Enter(ctx, l.calls.Open, line.Steps{
 		Attempt: func() error {
-			return l.acquire(as, func(s semaphores) error {
-				if as == writing && s.policy == Stepwise {
-					return ErrBusy // the listing has no short cut
-				}
-				return l.attempt(s, as)
-			})
+			return l.acquire(as, func(s semaphores) error { return s.shortCut(as, l.config.maxReaders) })
 		},
 		Wait: func(ctx context.Context) error {
 			return l.acquire(as, func(s semaphores) error {
@@ -130,19 +125,12 @@ func (l *RWMutex) try(as side) error {
 	}
 	defer l.calls.End()
 	return l.member.line.Try(func() error {
-		return l.acquire(as, func(s semaphores) error { return l.attempt(s, as) })
+		return l.acquire(as, func(s semaphores) error { return s.try(as, l.config.maxReaders) })
 	})
 }
 
-func (l *RWMutex) attempt(s semaphores, as side) error {
-	if as == reading {
-		return s.tryRead(l.config.maxReaders)
-	}
-	return s.tryWrite()
-}
-
 func (l *RWMutex) acquire(as side, take func(semaphores) error) error {
-	err := l.member.acquire(l.name, l.config.access, as, take)
+	err := l.member.acquire(l.name, &l.config, as, take)
 	if err == nil {
 		l.refs.Add(1)
 		l.holds[as].Add(1)

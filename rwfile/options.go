@@ -106,9 +106,9 @@ func WithPolicy(p Policy) Option {
 }
 
 // WithMaxReaders admits the caller's readers only while fewer than n readers
-// are inside, for n from 1 to [MaxReaders]. It needs [SysV]. The limit is the
-// caller's own, except together with WithPolicy([Stepwise]): then n is the
-// paper's m, which is 128 by default and the same for all users of the lock.
+// are inside, for n from 1 to [MaxReaders]. It needs [SysV]. Under [FIFO] the
+// limit is the caller's own. Under [Stepwise] it is the paper's m, which is 128
+// by default and the same for all users of the lock.
 func WithMaxReaders(n int) Option {
 	return func(c *config) error {
 		if n < 1 || n > MaxReaders {

@@ -6,6 +6,7 @@ import (
 	"io/fs"
 	"syscall"
 
+	"github.com/rwguard/rwguard/internal/line"
 	"github.com/rwguard/rwguard/ipc"
 )
 
@@ -25,18 +26,19 @@ func openSysVQueue(b *binding) (queue, error) {
 }
 
 func (q sysvQueue) enter(ctx context.Context, r request) (ticket, error) {
+	if r.patience == glances {
+		ctx = line.NoWait // not a try, which is not among the paper's operations
+	}
 	var err error
 	switch {
-	case r.mode == Read && r.patience == waits:
-		err = q.lock.RLock(ctx)
-	case r.mode == Read:
+	case r.patience == tries && r.mode == Read:
 		err = q.lock.TryRLock()
-	case r.patience == waits:
-		err = q.lock.Lock(ctx)
-	case r.patience == glances && q.lock.Policy() == Stepwise:
-		err = ErrBusy // a try is not among the paper's operations
-	default:
+	case r.patience == tries:
 		err = q.lock.TryLock()
+	case r.mode == Read:
+		err = q.lock.RLock(ctx)
+	default:
+		err = q.lock.Lock(ctx)
 	}
 	switch {
 	case err == nil:

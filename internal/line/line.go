@@ -16,6 +16,10 @@ import (
 // ErrBusy is how an attempt reports that it would have had to wait.
 var ErrBusy = errors.New("lock is busy")
 
+// NoWait is a context with which [Line.Enter] returns ErrBusy instead of joining
+// the line. It lets a lock that is built on another make that one's first attempt.
+var NoWait context.Context = &struct{ context.Context }{context.Background()}
+
 // A Line admits goroutines in arrival order. The zero Line is empty.
 type Line struct {
 	// mu is held through attempts. Goroutines that are only passing through
@@ -53,6 +57,10 @@ func (l *Line) Enter(ctx, open context.Context, s Steps) error {
 			l.mu.Unlock()
 			return err
 		}
+	}
+	if ctx == NoWait {
+		l.mu.Unlock()
+		return ErrBusy
 	}
 	turn := make(chan struct{})
 	place := l.waiting.PushBack(turn)
