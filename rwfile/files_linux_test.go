@@ -1,0 +1,111 @@
+//go:build !android
+
+package rwfile
+
+import (
+	"bytes"
+	"fmt"
+	"os"
+	"os/exec"
+	"path/filepath"
+	"regexp"
+	"strings"
+	"testing"
+
+	"golang.org/x/sys/unix"
+
+	"github.com/rwguard/rwguard/internal/audience"
+	"github.com/rwguard/rwguard/internal/testproc"
+)
+
+func TestWriteKeepsTheModeAndGivesANewFileItsOwn(t *testing.T) {
+	defer unix.Umask(unix.Umask(0o022))
+	onEachBackend(t, func(t *testing.T, k kind, path string) {
+		check(t, WriteFile(t.Context(), path, nil, 0o662, k.options()...))
+		wantMode(t, path, 0o640)
+		check(t, os.Chmod(path, 0o777|os.ModeSetuid))
+		check(t, WriteFile(t.Context(), path, []byte("x"), 0o600, k.options()...))
+		wantMode(t, path, 0o777|os.ModeSetuid)
+	})
+}
+
+func TestWriteKeepsTheACL(t *testing.T) {
+	path := newPath(t)
+	writeFile(t, path, "")
+	if out, err := exec.Command(testproc.Tool(t, "setfacl"), "-m", "u:61001:rw", path).CombinedOutput(); err != nil {
+		testproc.Lacking(t, "ACLs: "+string(out))
+	}
+	acl := audience.ACL(path)
+	check(t, WriteFile(t.Context(), path, nil, 0o600))
+	if got := audience.ACL(path); acl == nil || !bytes.Equal(got, acl) {
+		t.Fatalf("%x became %x", acl, got)
+	}
+}
+
+func TestWriteGoesThroughSymlinks(t *testing.T) {
+	onEachBackend(t, func(t *testing.T, k kind, path string) {
+		link := filepath.Join(t.TempDir(), "link")
+		check(t, os.Symlink(path, link))
+		for _, text := range []string{"while dangling", "afterwards"} {
+			check(t, WriteFile(t.Context(), link, []byte(text), 0o644, k.options()...))
+			wantContents(t, path, text)
+		}
+		wantFiles(t, filepath.Dir(link), "link")
+		_, err := os.Readlink(link)
+		check(t, err)
+	})
+}
+
+func TestFullDiskLeavesTheOldContents(t *testing.T) {
+	if !testproc.Isolate(t) {
+		return
+	}
+	for _, k := range backends {
+		dir := mountTmpfs(t)
+		path, tooMuch := tracked(t, dir+"/file"), make([]byte, 1<<20)
+		wantPathError(t, WriteFile(t.Context(), path, tooMuch, 0o644, k.options()...), path, unix.ENOSPC)
+		wantFiles(t, dir)
+		writeFile(t, path, "old")
+		wantPathError(t, WriteFile(t.Context(), path, tooMuch, 0o644, k.options()...), path, unix.ENOSPC)
+		wantContents(t, path, "old")
+		wantFiles(t, dir, "file")
+		spawn(t, k, path).WantFree(write)
+	}
+}
+
+func TestWriteSyncsThenRenamesThenSyncsTheDirectory(t *testing.T) {
+	path, log := newPath(t), filepath.Join(t.TempDir(), "trace")
+	updater := testproc.Command("update", string(sysv), path, "2")
+	cmd := exec.Command(testproc.Tool(t, "strace"), append([]string{"-f", "-y", "-o", log, "-e", "trace=/^(fsync|rename|link)", "-e", "signal=none"}, updater.Args...)...)
+	cmd.Env = updater.Env
+	testproc.Start(t, cmd).Finish()
+	trace, err := os.ReadFile(log)
+	check(t, err)
+	var calls []string
+	for _, m := range regexp.MustCompile(`(fsync|rename|link)\w*\((.*)`).FindAllStringSubmatch(string(trace), -1) {
+		if m[1] == "fsync" && !strings.Contains(m[2], "rwguard-new") {
+			m[1] = "fsync-directory"
+		}
+		calls = append(calls, m[1])
+	}
+	wantText(t, fmt.Sprint(calls), "[fsync link fsync-directory fsync rename fsync-directory]")
+}
+
+func TestWriterThatDiedBetweenLinkAndUnlinkIsCleanedUpAfter(t *testing.T) {
+	path := newPath(t)
+	writeFile(t, path, "old")
+	check(t, os.Link(path, locate(t, path).beside(fmt.Sprint("new-", os.Geteuid()))))
+	check(t, WriteFile(t.Context(), path, []byte("new"), 0o644))
+	wantFiles(t, filepath.Dir(path), "file")
+}
+
+func TestUpdateStartsAgainIfARivalCreatesTheFile(t *testing.T) {
+	path := newPath(t)
+	p := testproc.Start(t, testproc.Command("stall", string(sysv), path, "update"))
+	p.Expect("stalled")
+	rival := holding(t, flocked, path, write)
+	writeFile(t, path, "rival")
+	rival.Unlock()
+	p.Finish()
+	wantContents(t, path, "rival+")
+}

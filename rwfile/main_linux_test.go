@@ -1,0 +1,40 @@
+//go:build !android
+
+package rwfile
+
+import (
+	"io/fs"
+	"testing"
+
+	"github.com/rwguard/rwguard/internal/testproc"
+	"github.com/rwguard/rwguard/ipc"
+)
+
+var (
+	backends        = []kind{sysv, flocked}
+	conformingKinds = []kind{sysv, stepwise, flocked}
+	platformRoles   = testproc.Roles{
+		"sandboxed": sandboxedRole, "umask": umaskRole, "chaos": chaosRole, "parent": parentRole, "inside": insideRole,
+	}
+)
+
+const setSize = 17
+
+func setStatus(t testing.TB, path string) (ipc.Status, error) {
+	return ipc.Inspect(setName(t, path), ipc.WithAccess(ipc.Perm{Mode: 0o666}))
+}
+
+func setOf(t *testing.T, path string) ipc.Set {
+	t.Helper()
+	status, err := setStatus(t, path)
+	check(t, err)
+	set, err := ipc.OpenSet(status.Key, setSize)
+	check(t, err)
+	return set
+}
+
+func wantNoSet(t *testing.T, path string) {
+	t.Helper()
+	_, err := setStatus(t, path)
+	wantError(t, err, fs.ErrNotExist)
+}
