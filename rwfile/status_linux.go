@@ -91,7 +91,20 @@ func flocksOn(path string, all []procfs.Lock) (f flocks) {
 			f.held = append(f.held, l)
 		}
 	}
+	// Our own cancelled waits are still in the kernel's table. Other processes' cannot be told.
+	f.waiting = max(0, f.waiting-callsLeftBehindOn(st.id))
 	return f
+}
+
+func callsLeftBehindOn(file fileID) (n int) {
+	leftBehind.mu.Lock()
+	defer leftBehind.mu.Unlock()
+	for _, c := range leftBehind.calls {
+		if c.key.file == file {
+			n++
+		}
+	}
+	return n
 }
 
 func (f *flocks) covers(l procfs.Lock) bool {

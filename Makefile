@@ -1,0 +1,71 @@
+PREFIX ?= /usr/local
+GO ?= go
+
+STATICCHECK_VERSION = v0.8.2
+STATICCHECK = bin/tools/$(STATICCHECK_VERSION)/staticcheck
+PLATFORMS = linux/amd64 linux/386 linux/arm linux/arm64 linux/ppc64le linux/riscv64 linux/s390x linux/mips \
+	android/arm64 darwin/amd64 darwin/arm64 freebsd/amd64 windows/amd64
+
+# The race detector needs a C compiler. Without one the tests run without it.
+RACE = $(if $(filter 1,$(shell $(GO) env CGO_ENABLED)),-race)
+
+# Not -s: the command reads its own symbol table (see docs/command.md).
+export BUILD_FLAGS = -trimpath -ldflags=-w
+export GO
+
+.PHONY: build install uninstall test test-386 test-cross test-install soak bench verify lint cross dist clean
+
+build:
+	CGO_ENABLED=0 $(GO) build $(BUILD_FLAGS) -o bin/ ./cmd/rwguard
+
+# Builds only if need be, so that "make && sudo make install" works without Go on root's PATH.
+install:
+	@if command -v $(GO) >/dev/null || [ ! -x bin/rwguard ]; then $(MAKE) build; fi
+	install -d "$(DESTDIR)$(PREFIX)/bin" "$(DESTDIR)$(PREFIX)/share/man/man1"
+	install -m 755 bin/rwguard "$(DESTDIR)$(PREFIX)/bin/rwguard"
+	install -m 644 docs/rwguard.1 "$(DESTDIR)$(PREFIX)/share/man/man1/rwguard.1"
+
+uninstall:
+	rm -f "$(DESTDIR)$(PREFIX)/bin/rwguard" "$(DESTDIR)$(PREFIX)/share/man/man1/rwguard.1"
+
+test:
+	$(GO) test $(RACE) -timeout 20m ./...
+
+test-386:
+	GOARCH=386 $(GO) test -timeout 20m ./ipc ./rwfile
+
+test-cross:
+	sh internal/scripts/test-cross.sh
+
+test-install: dist
+	sh internal/scripts/test-install.sh
+
+soak:
+	$(GO) test -count 1 -v -timeout 2h -run '^TestChaos$$' ./rwfile -chaos.time 10m -chaos.kills 10000 -chaos.seed $(or $(SEED),1)
+
+bench:
+	$(GO) run ./internal/bench
+
+verify:
+	internal/model/verify.sh
+
+lint: $(STATICCHECK)
+	@unformatted=$$(gofmt -l .) && [ -z "$$unformatted" ] || { echo "needs gofmt: $$unformatted"; exit 1; }
+	$(GO) vet ./...
+	for os in linux darwin windows; do GOOS=$$os $(STATICCHECK) ./... || exit 1; done
+
+$(STATICCHECK):
+	GOBIN="$(CURDIR)/$(@D)" $(GO) install honnef.co/go/tools/cmd/staticcheck@$(STATICCHECK_VERSION)
+
+cross:
+	@for platform in $(PLATFORMS); do \
+		echo "$$platform"; \
+		export CGO_ENABLED=0 GOOS=$${platform%/*} GOARCH=$${platform#*/}; \
+		$(GO) build ./... && $(GO) vet ./... || exit 1; \
+	done
+
+dist:
+	sh internal/scripts/dist.sh
+
+clean:
+	rm -rf bin dist

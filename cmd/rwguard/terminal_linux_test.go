@@ -1,0 +1,193 @@
+//go:build !android
+
+package main
+
+import (
+	"fmt"
+	"os"
+	"os/exec"
+	"regexp"
+	"strconv"
+	"strings"
+	"testing"
+	"time"
+
+	"github.com/creack/pty"
+	"golang.org/x/sys/unix"
+
+	"github.com/rwguard/rwguard/internal/testproc"
+)
+
+// A terminal is an interactive shell on a real pseudo-terminal.
+type terminal struct {
+	t      *testing.T
+	tty    *os.File
+	output chan string
+	unread string
+}
+
+func openTerminal(t *testing.T, shell string, args ...string) *terminal {
+	listener := testproc.Command("signals")
+	cmd := exec.Command("env", append([]string{"--default-signal", testproc.Tool(t, shell)}, args...)...)
+	cmd.Env = append(listener.Env, "PS1=prompt> ", "TERM=dumb", "HOME="+t.TempDir(), "LISTENER="+listener.Path)
+	tty, err := pty.Start(cmd)
+	check(t, err)
+	term := &terminal{t: t, tty: tty, output: make(chan string, 4096)}
+	go func() {
+		defer close(term.output)
+		for buffer := make([]byte, 4096); ; {
+			n, err := tty.Read(buffer)
+			if err != nil {
+				return
+			}
+			term.output <- string(buffer[:n])
+		}
+	}()
+	t.Cleanup(func() {
+		cmd.Process.Kill() // the hang-up ends its job
+		cmd.Wait()
+		tty.Close()
+	})
+	term.await("prompt> ")
+	return term
+}
+
+func (term *terminal) typeIn(keys string) {
+	_, err := term.tty.WriteString(keys)
+	check(term.t, err)
+}
+
+// await reads up to a match of pattern, and returns what it read and the groups.
+func (term *terminal) await(pattern string) (read string, groups []string) {
+	term.t.Helper()
+	re := regexp.MustCompile(pattern)
+	for timeout := time.After(testproc.Patience); !re.MatchString(term.unread); {
+		select {
+		case text, ok := <-term.output:
+			if !ok {
+				term.t.Fatalf("the terminal closed before %q:\n%s", pattern, term.unread)
+			}
+			term.unread += text
+		case <-timeout:
+			term.t.Fatalf("the terminal does not show %q:\n%s", pattern, term.unread)
+		}
+	}
+	groups, end := re.FindStringSubmatch(term.unread), re.FindStringIndex(term.unread)[1]
+	read, term.unread = term.unread[:end], term.unread[end:]
+	return read, groups
+}
+
+// job returns the leader of the foreground job, once it relays signals.
+func (term *terminal) job() int {
+	group, err := unix.IoctlGetUint32(int(term.tty.Fd()), unix.TIOCGPGRP)
+	check(term.t, err)
+	awaitRelay(term.t, int(group))
+	return int(group)
+}
+
+func TestTerminalKeysActAsOnTheCommandAlone(t *testing.T) {
+	onEachBackend(t, func(t *testing.T) {
+		term := openTerminal(t, "bash", "--norc", "-i")
+		term.typeIn("rwguard write f -- $LISTENER\n")
+		_, found := term.await(`pid (\d+)\r`)
+		command, _ := strconv.Atoi(found[1])
+		job := term.job()
+
+		var seen string
+		for _, interrupt := range []func(){func() { term.typeIn("\x03") }, func() { unix.Kill(job, unix.SIGINT) }} {
+			interrupt()
+			for _, pattern := range []string{"got SIGINT", "got SIGXFSZ", "got SIGXFSZ"} {
+				if pattern != "got SIGINT" {
+					check(t, unix.Kill(job, marker))
+				}
+				read, _ := term.await(pattern)
+				seen += read
+			}
+		}
+		if n := strings.Count(seen, "SIGINT"); n != 2 {
+			t.Fatalf("%d interrupts for 2:\n%s", n, seen)
+		}
+
+		for range 2 {
+			term.typeIn("\x1a")
+			term.await(`Stopped(?s:.*)prompt> `)
+			term.typeIn("echo status=$?\n")
+			term.await(`status=148`)
+			wantBusy(t)
+			term.typeIn("fg\n")
+			awaitState(t, command, false)
+			awaitRelay(t, job)
+		}
+		term.typeIn("\x04")
+		term.await("prompt> ")
+		wantFree(t)
+	})
+}
+
+func TestCtrlCEndsAShellLoop(t *testing.T) {
+	inNewDirectory(t)
+	term := openTerminal(t, "bash", "--norc", "-i")
+	term.typeIn(`bash -c 'for i in 1 2; do rwguard write f -c "echo round $i; exec cat"; done'` + "\n")
+	term.await("round 1")
+	term.typeIn("\x03")
+	term.await("prompt> ")
+	term.typeIn("echo status=$?\n")
+	term.await("status=130")
+}
+
+func TestLongWaitIsAnnouncedOnlyOnATerminal(t *testing.T) {
+	onEachBackend(t, func(t *testing.T) {
+		holder := hold(t, "write f")
+		piped := testproc.Start(t, guarded("read f", "hold"))
+		quiet, loud := openTerminal(t, "bash", "--norc", "-i"), openTerminal(t, "bash", "--norc", "-i")
+		quiet.typeIn("rwguard read -q f -- expr 6 '*' 7\n")
+		awaitWaiting(t, 2)
+		loud.typeIn("rwguard read f -- true\n")
+		loud.await(fmt.Sprintf(`waiting for 'f': held for writing by pid %d \(\S+: \S*rwguard write f .*\); 3 waiting`, holder.PID()))
+		holder.Finish()
+		loud.await(`got the lock after \d+\.\d+s(?s:.*)prompt> `)
+		piped.Finish()
+		if read, _ := quiet.await(`42(?s:.*)prompt> `); strings.Contains(read, "rwguard:") || piped.Errors() != "" {
+			t.Fatal(read, piped.Errors())
+		}
+	})
+}
+
+func TestCompletion(t *testing.T) {
+	inNewDirectory(t)
+	check(t, os.WriteFile("somefile", nil, 0o666))
+	cases := map[string]string{
+		"rwguard wr":                 "write",
+		"rwguard read --max":         "--max-readers",
+		"rwguard read --policy st":   "stepwise",
+		"rwguard write --read somef": "somefile",
+		"rwguard write f -- rwgua":   "rwguard",
+		"rwguard status --j":         "--json",
+	}
+	for shell, c := range map[string]struct {
+		args  []string
+		setup string
+	}{
+		"bash": {[]string{"--norc", "-i"}, "source <(rwguard completion bash)"},
+		"zsh":  {[]string{"-f", "-i"}, "autoload compinit; compinit -u -D; source <(rwguard completion zsh)"},
+	} {
+		t.Run(shell, func(t *testing.T) {
+			term := openTerminal(t, shell, c.args...)
+			term.typeIn(c.setup + "; expr 6 '*' 7\n")
+			term.await(`42(?s:.*)prompt> `)
+			for typed, want := range cases {
+				// Turn the completed line into one that prints it.
+				term.typeIn(typed + "\t\x01printf '<%s>' \n")
+				term.await(`<` + want + `>(?s:.*)prompt> `)
+			}
+		})
+	}
+	t.Run("fish", func(t *testing.T) {
+		for typed, want := range cases {
+			cmd := exec.Command(testproc.Tool(t, "fish"), "--no-config", "-c", "rwguard completion fish | source; complete -C $argv", typed)
+			cmd.Env = append(os.Environ(), "HOME="+t.TempDir())
+			out, _ := wantStatus(t, 0, cmd)
+			wantText(t, out, want)
+		}
+	})
+}

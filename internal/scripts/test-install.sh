@@ -1,0 +1,62 @@
+#!/bin/sh
+# Installs the product in each way that a user would, and runs it away from the
+# checkout. The Go routes use the last commit. Run it on Linux as "make test-install".
+set -eu
+
+checkout=$PWD
+work=$(mktemp -d)
+trap 'chmod -R u+w "$work"; rm -rf "$work"' EXIT
+
+# A read inside a write must run, and a write must be refused.
+main_job() {
+	[ "$(cd "$work" && "$1" write lock -- "$1" read lock -- echo guarded)" = guarded ]
+	(cd "$work" && "$1" write lock -- "$1" write lock -- true 2>&1) | grep -q 'held for writing'
+	echo "ok: $2: $("$1" version)"
+}
+
+(cd dist && sha256sum --quiet -c SHA256SUMS)
+tar -C "$work" -xzf dist/rwguard-*-linux-"$("$GO" env GOARCH)".tar.gz
+binary=$(echo "$work"/rwguard-*/rwguard)
+if ldd "$binary" >/dev/null 2>&1; then
+	echo "$binary is not static" >&2
+	exit 1
+fi
+main_job "$binary" "the archive"
+
+make -s install DESTDIR="$work/root" PREFIX=/opt/rw
+[ -s "$work/root/opt/rw/share/man/man1/rwguard.1" ]
+main_job "$work/root/opt/rw/bin/rwguard" "make install"
+
+# Fetch our module from the checkout's git URL, and its dependencies from the usual cache.
+"$GO" mod download
+git clone -q --bare "$checkout" "$work/rwguard.git"
+GOPROXY=file://$("$GO" env GOMODCACHE)/cache/download,$("$GO" env GOPROXY)
+export GOPROXY GOPRIVATE=github.com/rwguard GOSUMDB=off GOMODCACHE="$work/modules" GOBIN="$work/gobin"
+export GIT_CONFIG_COUNT=1 GIT_CONFIG_KEY_0="url.file://$work/rwguard.git.insteadOf" GIT_CONFIG_VALUE_0=https://github.com/rwguard/rwguard
+cd "$work"
+"$GO" install github.com/rwguard/rwguard/cmd/rwguard@latest
+main_job "$GOBIN/rwguard" "go install"
+
+mkdir importer
+cd importer
+cat >main.go <<'GO'
+package main
+
+import (
+	"context"
+	"log"
+
+	"github.com/rwguard/rwguard/rwfile"
+)
+
+func main() {
+	if err := rwfile.WriteFile(context.Background(), "data", []byte("imported"), 0o644); err != nil {
+		log.Fatal(err)
+	}
+}
+GO
+"$GO" mod init example.com/importer
+"$GO" get github.com/rwguard/rwguard/rwfile@latest
+"$GO" run .
+[ "$(cat data)" = imported ]
+echo "ok: import from another module"
