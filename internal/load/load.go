@@ -89,22 +89,23 @@ func (l Load) Run(ctx context.Context, kind Kind) (_ Result, err error) {
 		steps.Wait()
 	}
 	together(func(_ int, p *process) error { return p.await() })
-	start := time.Now().Add(timeToTell(len(crew)))
-	together(func(_ int, p *process) error {
-		if err := p.send(start); err != nil {
-			return err
-		}
-		return p.await()
-	})
+	tell := func(start time.Time) {
+		together(func(_ int, p *process) error {
+			if err := p.send(start); err != nil {
+				return err
+			}
+			return p.await()
+		})
+	}
+	// Whoever learnt the start late would leave the lock to the others.
+	// A rehearsal shows how long it takes to tell them all.
+	rehearsal := time.Now()
+	tell(rehearsal)
+	tell(time.Now().Add(2*time.Since(rehearsal) + 10*time.Millisecond))
 	visits := make([][]Visit, len(crew))
 	together(func(i int, p *process) error { return p.collect(&visits[i]) })
 	if err := context.Cause(ctx); err != nil {
 		return Result{}, err
 	}
 	return Result{Readers: visits[:l.Readers.Count], Writers: visits[l.Readers.Count:], Duration: l.Duration}, nil
-}
-
-// timeToTell is ample for n processes to learn when to start.
-func timeToTell(n int) time.Duration {
-	return 10*time.Millisecond + time.Duration(n)*500*time.Microsecond
 }

@@ -7,7 +7,6 @@ import (
 	"errors"
 	"os"
 	"path/filepath"
-	"time"
 
 	"github.com/rwguard/rwguard/rwfile"
 )
@@ -56,10 +55,7 @@ func (s *Site) Invite(ctx context.Context, mode rwfile.Mode) (Guest, error) {
 	if err != nil {
 		return Guest{}, err
 	}
-	if err = p.await(); err == nil {
-		err = p.send(time.Now())
-	}
-	if err != nil {
+	if err := p.await(); err != nil {
 		return Guest{}, errors.Join(err, p.stop())
 	}
 	return Guest{p}, nil

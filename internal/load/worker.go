@@ -36,9 +36,10 @@ type stepDone bool
 // Serve does a worker's job and exits, if this process was started as one.
 // Otherwise it returns at once. It needs every kind that the program uses.
 //
-// A worker reads its job, opens the lock and says so; reads when to start, does
-// the job and says so. The end of its input dismisses it at any point, so it
-// does not outlive its parent. If it had finished, it then writes its visits.
+// A worker reads its job and opens the lock, learns when to start unless it is a
+// guest, and does the job. It answers each step. The end of its input dismisses it
+// at any point, so it does not outlive its parent. If it had finished, it then
+// writes its visits.
 func Serve(kinds ...Kind) {
 	if os.Getenv(workerVariable) == "" {
 		return
@@ -66,18 +67,15 @@ func serve(kinds []Kind, orders *gob.Decoder, answers *gob.Encoder) (err error) 
 		return err
 	}
 	defer func() { err = errors.Join(err, lock.Close()) }()
-	if err := answers.Encode(stepDone(true)); err != nil {
-		return err
-	}
 
-	var start time.Time
-	if err := orders.Decode(&start); err != nil {
-		return err
-	}
 	ctx, dismiss := context.WithCancel(context.Background())
+	times := make(chan time.Time, 2)
 	go func() {
-		_, _ = io.Copy(io.Discard, os.Stdin) // no more orders come, only the end
-		dismiss()
+		defer close(times)
+		defer dismiss()
+		for t := (time.Time{}); orders.Decode(&t) == nil; {
+			times <- t
+		}
 	}()
 	finish := func() error {
 		err := answers.Encode(stepDone(true))
@@ -86,10 +84,22 @@ func serve(kinds []Kind, orders *gob.Decoder, answers *gob.Encoder) (err error) 
 	}
 
 	if j.Guest {
+		if err := answers.Encode(stepDone(true)); err != nil {
+			return err
+		}
 		if err := lock.Lock(ctx, j.Mode); err != nil {
 			return err
 		}
 		return errors.Join(finish(), lock.Unlock(j.Mode))
+	}
+	var start time.Time
+	for range 2 { // a rehearsal, then the real one
+		if err := answers.Encode(stepDone(true)); err != nil {
+			return err
+		}
+		if start = <-times; ctx.Err() != nil {
+			return ctx.Err()
+		}
 	}
 	// Only the wall clock crosses processes. Put start on our monotonic one.
 	now := time.Now()
