@@ -1,0 +1,44 @@
+// Bench measures rwguard beside its peers, and prints Markdown tables with each
+// target marked as met or missed. It needs Linux, flock(1) and the go command.
+//
+//	go run ./internal/bench                       all rows, in about 3 minutes
+//	go run ./internal/bench -rows idle,process    only these
+//	go run ./internal/bench -quick                one short round: a check, not a measurement
+//
+// It exits with 0 when it could measure, whether or not the targets were met.
+//
+// # Method
+//
+// A row runs in rounds. Every round measures every contender once, beginning
+// with another one each time, so that noise and drift fall on all alike. A figure
+// is the median of the rounds' figures unless its column says otherwise, and a
+// ratio is that of the printed figures. Percentiles are by nearest rank.
+//
+// Every contender is called through the same interface, with a context that can
+// be cancelled, on a file of its own under $TMPDIR. Under contention each reader
+// and writer is a process, and a hold is a nanosleep. That overshoots, so "within
+// 1.5 holds" is judged against the measured hold, which is printed.
+//
+// Each row's own method stands beside its code:
+//
+//	idle      lock and unlock with nobody else there       idle.go
+//	process   rwguard write F -- true, time and memory     process.go
+//	writer    a writer among 8 busy readers                contention.go
+//	writers   8 writers, 1 ms holds                        contention.go
+//	crowd     32 readers and 4 writers, then 320 and 40    contention.go
+//	handoff   8 writers, zero-length holds                 contention.go
+//	cancel    from cancel to return                        cancel.go
+//	blocked   what a blocked waiter uses                   blocked.go
+//
+// # Contenders
+//
+//	fifo                  rwfile on System V semaphores: the default, which the targets are for
+//	flock backend         rwfile on side files: the fallback
+//	ipc                   the semaphores alone
+//	gofrs/flock           its Lock and RLock, on one Flock that is reused
+//	gofrs/flock polling   its TryLockContext and TryRLockContext, retrying every 1 ms
+//	lockedfile            OpenFile and Close of rogpeppe/go-internal's package
+//	plain flock           two bare flock calls on an open descriptor: the floor
+//	flock(1)              the one on PATH
+//	bare Go wrapper       fork, exec and wait, with no lock: the floor for a Go command
+package main
