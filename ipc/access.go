@@ -48,6 +48,10 @@ func (s snapshot) mayManage() bool {
 // The snapshot's count of users must not include the caller.
 func (s snapshot) grant(perm Perm) {
 	perm = perm.marked()
+	// The Access has judged our own group, but group rights also go to the creator's.
+	if gid := s.info.CreatorGID; gid != os.Getegid() && gid != perm.GID && gid != s.info.CreatorUID && perm.Mode&0o006 == 0 {
+		perm.Mode &^= 0o060
+	}
 	if perm == s.info.Perm || s.values[users] > 0 && s.revokes(perm) {
 		return
 	}

@@ -121,7 +121,7 @@ func (s snapshot) enrol(f fingerprint, want semaphores) (semaphores, error) {
 	ops = s.expect(ops, magic, magicValue)
 	ops = s.expect(ops, policy, int16(joined.policy))
 	ops = s.expect(ops, permits, joined.m)
-	if s.isBlank() {
+	if s.values[magic] == 0 {
 		ops = raise(ops, version, layoutVersion)
 		for i, word := range f {
 			ops = raise(ops, firstFingerprint+uint16(i), word)

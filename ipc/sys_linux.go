@@ -112,7 +112,7 @@ func statSet(id int) (SetInfo, error) {
 		return SetInfo{}, err
 	}
 	return SetInfo{
-		Perm:       Perm{UID: int(ds.perm.Uid), GID: int(ds.perm.Gid), Mode: fs.FileMode(ds.perm.Mode).Perm()},
+		Perm:       Perm{UID: int(ds.perm.Uid), GID: int(ds.perm.Gid), Mode: getMode(ds.perm.Mode)},
 		CreatorUID: int(ds.perm.Cuid),
 		CreatorGID: int(ds.perm.Cgid),
 	}, nil
@@ -126,8 +126,13 @@ func chmodSet(id int, perm Perm) error {
 	return err
 }
 
-// setMode hides that the field's width differs by architecture.
-func setMode[T uint16 | uint32](field *T, mode fs.FileMode) { *field = T(mode) }
+// The mode's width differs by architecture. Where it has 32 big-endian bits,
+// qemu-user takes the upper half for all of it; the kernel ignores that half.
+func setMode[T uint16 | uint32](field *T, mode fs.FileMode) { *field = T(mode | mode<<16) }
+
+func getMode[T uint16 | uint32](field T) fs.FileMode {
+	return (fs.FileMode(field) | fs.FileMode(field)>>16).Perm()
+}
 
 func removeSet(id int) error {
 	_, err := semctl(id, 0, unix.IPC_RMID, nil)

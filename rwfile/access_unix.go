@@ -21,21 +21,36 @@ func (s setAccess) Grant() ipc.Perm {
 	a := audience.Of(s.file.real, s.perm)
 	r := a.Rights()
 	perm := ipc.Perm{UID: r.UID, GID: r.GID, Mode: 0o600}
-	euid, egid := os.Geteuid(), os.Getegid()
 	switch {
 	case r.Everyone:
 		perm.Mode = 0o666
-	case r.Group && egid == r.GID:
+	case r.Group && mayShareWith(r.GID):
 		perm.Mode = 0o660
-	case r.Group && egid == euid:
-		// The kernel gives a set's group rights to its creator's group as well.
-		// That is harmless only if it is a private group, as equal ids suggest.
-		perm.Mode = 0o660
-		if euid != 0 && !a.Missing {
+		if euid := os.Geteuid(); euid != 0 && os.Getegid() != r.GID && !a.Missing {
 			audience.Prove(s.proof(euid), r.GID)
 		}
 	}
 	return perm
+}
+
+// mayShareWith reports whether a set of our making can be opened to group gid
+// alone. The kernel gives a set's group rights to its creator's group as well,
+// which is harmless if that is a private group, as equal ids suggest.
+func mayShareWith(gid int) bool { return os.Getegid() == gid || os.Getegid() == os.Geteuid() }
+
+// leavesGroupOut reports whether a set of our making would shut out a group that can open the file.
+func (s setAccess) leavesGroupOut() bool {
+	if os.Getegid() == os.Geteuid() {
+		return false // spares most users the look
+	}
+	a := audience.Of(s.file.real, s.perm)
+	if a.Missing {
+		// A writer who found so may be recreating the file.
+		_, err := statLink(s.file.beside(roomRole))
+		return err == nil
+	}
+	r := a.Rights()
+	return r.Group && !r.Everyone && !mayShareWith(r.GID)
 }
 
 func (s setAccess) Trusts(uid, gid int) bool {

@@ -14,3 +14,4 @@ type setAccess struct {
 
 func (setAccess) Grant() ipc.Perm      { return ipc.Perm{} }
 func (setAccess) Trusts(int, int) bool { return false }
+func (setAccess) leavesGroupOut() bool { return false }

@@ -116,7 +116,7 @@ func (b *binding) attempt(ctx context.Context, r request) (hold, error) {
 		return h, err
 	}
 	now, _ := statPath(b.path) // zero if it is missing
-	if !b.watch.knows(now.id) && b.moved() {
+	if !b.watch.knows(now) && b.moved() {
 		return hold{}, errMoved
 	}
 	if outer, ok := outerHoldOn(b.name, now.id); ok {

@@ -16,8 +16,9 @@
 // link, and users of flock(1) or of libraries built on flock. And because the
 // queue belongs to the file's name, a writer may replace or delete the file and
 // still be alone. Only both at once is not covered: the file replaced in
-// mid-hold while a rival uses another queue. Where that can happen, lock a
-// dedicated file. [WriteFile] and [Update] are safe even then.
+// mid-hold while a rival uses another queue, or while the hold has passed to
+// children (see [Guard.Attach]), who keep no queue. Where that can happen, lock
+// a dedicated file. [WriteFile] and [Update] are safe even then.
 //
 // The lock is advisory: it does not stop a program that ignores it. On Windows,
 // whose locks are mandatory, only the side files are locked.

@@ -6,6 +6,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"time"
 
 	"golang.org/x/sys/unix"
 )
@@ -16,13 +17,16 @@ type pathWatch struct {
 	cPath []byte
 }
 
-func (w *pathWatch) knows(id fileID) bool { return id == w.last.id && id != fileID{} }
+// knows reports whether the file is the one last seen, and has not been moved since.
+func (w *pathWatch) knows(st fileStat) bool {
+	return st.id == w.last.id && st.changed == w.last.changed && st.id != fileID{}
+}
 
 // prepareFile opens the file, if it exists, for the first hold.
 func (b *binding) prepareFile() error {
 	d, st, err := openDescriptor(b.path, unix.O_RDONLY, 0)
-	if err == unix.ENOENT {
-		return nil
+	if err == unix.ENOENT || err == unix.EWOULDBLOCK {
+		return nil // for the first holder to deal with
 	}
 	if err != nil {
 		return err
@@ -47,7 +51,7 @@ func (b *binding) lockFile(ctx context.Context, r request) (*descriptor, error) 
 		}
 		if d == nil {
 			var err error
-			if d, err = b.openFile(access, r); err != nil {
+			if d, err = b.openFile(ctx, access, r); err != nil {
 				return nil, err
 			}
 		}
@@ -102,7 +106,7 @@ func (b *binding) leadsTo(d *descriptor) (bool, error) {
 	if err != nil || now.id != d.id {
 		return false, nil // opening it again tells what is wrong
 	}
-	if !b.watch.knows(now.id) && b.moved() {
+	if !b.watch.knows(now) && b.moved() {
 		return false, errMoved
 	}
 	if now.owner != b.watch.last.owner {
@@ -112,9 +116,24 @@ func (b *binding) leadsTo(d *descriptor) (bool, error) {
 	return true, nil
 }
 
-func (b *binding) openFile(access int, r request) (*descriptor, error) {
+const leasePause = 10 * time.Millisecond
+
+func (b *binding) openFile(ctx context.Context, access int, r request) (*descriptor, error) {
 	b.watch.last.id = fileID{} // nothing holds that inode now, so its number may be reused
 	d, _, err := openDescriptor(b.path, access, 0)
+	// A file server has a lease on the file. Our attempt has asked for it back,
+	// and to sleep in open until then could not be cancelled.
+	for err == unix.EWOULDBLOCK {
+		if r.patience != waits {
+			return nil, ErrBusy
+		}
+		select {
+		case <-ctx.Done():
+			return nil, ctx.Err()
+		case <-time.After(leasePause):
+		}
+		d, _, err = openDescriptor(b.path, access, 0)
+	}
 	switch {
 	case err == nil:
 		return d, nil

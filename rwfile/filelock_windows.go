@@ -15,7 +15,7 @@ type descriptor struct{}
 
 type pathWatch struct{}
 
-func (pathWatch) knows(fileID) bool { return false }
+func (pathWatch) knows(fileStat) bool { return false }
 
 // fileLocks only shows the race detector that an unlock precedes the next lock.
 type fileLocks struct{ mu sync.Mutex }

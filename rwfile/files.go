@@ -32,8 +32,11 @@ func ReadFile(ctx context.Context, path string, opts ...Option) ([]byte, error) 
 //
 // A new file has mode perm, less the umask, from its first moment. An existing
 // one must be a regular file that the caller may write. It keeps its mode, its
-// ACL on Linux, and its owner and group where the caller may set them. Symlinks
-// are followed; hard links keep the old contents. ctx bounds only the waiting.
+// ACL on Linux, and its owner and group where the caller may set them; if it
+// passes to another group, that group gets no more rights than everybody has.
+// Other extended attributes are lost, and hard links keep the old contents.
+// Symlinks are followed. The caller must be able to rename in the directory.
+// ctx bounds only the waiting.
 func WriteFile(ctx context.Context, path string, data []byte, perm fs.FileMode, opts ...Option) error {
 	opts = append(slices.Clip(opts), func(c *config) error {
 		c.perm = perm
@@ -67,14 +70,19 @@ func Update(ctx context.Context, path string, fn func(old []byte) ([]byte, error
 	return pathError("update", path, err)
 }
 
-// errAppeared means that the file was missing when locked and has been created since.
-var errAppeared = errors.New("file appeared")
+// errStale means that the file is not as it was locked: it has been created
+// since, or the path leads there by another way.
+var errStale = errors.New("file changed")
 
 // rewrite replaces the file with the result of contents. A missing file is not
 // created in order to be locked, since a crash would then leave an empty one.
 func rewrite(ctx context.Context, path string, opts []Option, contents func(*hold) ([]byte, error)) error {
 	for range maxRestarts {
 		err := withHold(ctx, path, Write, opts, func(h *hold) error {
+			// The lock checks which file the path names; a rename also depends on the way there.
+			if h.binding.moved() {
+				return errStale
+			}
 			r, err := beginReplacement(ctx, h)
 			if err != nil {
 				return err
@@ -86,7 +94,7 @@ func rewrite(ctx context.Context, path string, opts []Option, contents func(*hol
 			}
 			return r.commit(data)
 		})
-		if err != errAppeared {
+		if err != errStale {
 			return err
 		}
 	}

@@ -4,6 +4,7 @@ package rwfile
 
 import (
 	"bytes"
+	"errors"
 	"fmt"
 	"os"
 	"os/exec"
@@ -108,4 +109,21 @@ func TestUpdateStartsAgainIfARivalCreatesTheFile(t *testing.T) {
 	rival.Unlock()
 	p.Finish()
 	wantContents(t, path, "rival+")
+}
+
+func TestUpdateFollowsAPathThatChangedWhileItWaited(t *testing.T) {
+	onEachBackend(t, func(t *testing.T, k kind, scratch string) {
+		t.Chdir(filepath.Dir(scratch))
+		check(t, errors.Join(os.Mkdir("dir", 0o755), os.Symlink("dir/file", "link")))
+		holder := holding(t, k, tracked(t, "link"), write)
+		updater := testproc.Start(t, testproc.Command("stall", string(k), "link", "update"))
+		testproc.Eventually(t, "it waits", func() bool { return inspected(t, "link").Waiting == 1 })
+
+		check(t, errors.Join(os.Rename("dir", "moved"), os.Mkdir("dir", 0o755), os.Remove("link"), os.Symlink("moved/file", "link")))
+		writeFile(t, "dir/file", "unrelated")
+		holder.Unlock()
+		updater.Finish()
+		wantContents(t, "link", "+")
+		wantContents(t, "dir/file", "unrelated")
+	})
 }

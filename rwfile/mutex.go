@@ -30,7 +30,9 @@ import (
 //
 // Crashes. A hold ends by [Guard.Unlock] or with the process, however that
 // ends, and in no other way: not by its context, by [Mutex.Close] or by garbage
-// collection. The next holder is not told of a crash.
+// collection. The next holder is not told of a crash. Unlock before
+// [syscall.Exec], which drops the file lock but keeps the queue waiting, and
+// before changing to a user who cannot open the file.
 //
 // Memory. Within a process, an Unlock synchronizes before the locks that it
 // lets in, as for [sync.RWMutex].

@@ -15,9 +15,10 @@ type fileID struct{ dev, ino uint64 }
 
 // A fileStat is what locking needs to know of a file.
 type fileStat struct {
-	id    fileID
-	links int
-	owner ownership
+	id      fileID
+	links   int
+	owner   ownership
+	changed int64 // ctime in nanoseconds; moving or linking the file sets it
 }
 
 type ownership struct {

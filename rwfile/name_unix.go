@@ -65,9 +65,10 @@ func statWith(call func(*unix.Stat_t) error) (fileStat, error) {
 	var st unix.Stat_t
 	err := uninterrupted(func() error { return call(&st) })
 	return fileStat{
-		id:    fileID{uint64(st.Dev), uint64(st.Ino)},
-		links: int(st.Nlink),
-		owner: ownership{int(st.Uid), int(st.Gid), uint32(st.Mode)},
+		id:      fileID{uint64(st.Dev), uint64(st.Ino)},
+		links:   int(st.Nlink),
+		owner:   ownership{int(st.Uid), int(st.Gid), uint32(st.Mode)},
+		changed: st.Ctim.Nano(),
 	}, err
 }
 

@@ -111,8 +111,8 @@ func (b *binding) nest(ctx context.Context, r request, outer outerHold) (hold, e
 //
 // The child and its descendants then never wait for this hold (see [Mutex]).
 // On Unix they also inherit the file lock, so if this process dies they keep
-// others out until they have ended. [Guard.Unlock] ends the hold for them too;
-// [Guard.Abandon] leaves it to them.
+// others out until they have ended, unless the file has been replaced.
+// [Guard.Unlock] ends the hold for them too; [Guard.Abandon] leaves it to them.
 func (g *Guard) Attach(cmd *exec.Cmd) error {
 	g.mu.Lock()
 	defer g.mu.Unlock()

@@ -3,12 +3,15 @@
 package rwfile
 
 import (
+	"errors"
 	"fmt"
 	"os"
 	"path/filepath"
 	"testing"
 
 	"golang.org/x/sys/unix"
+
+	"github.com/rwguard/rwguard/internal/testproc"
 )
 
 func TestAllSpellingsShareOneQueue(t *testing.T) {
@@ -48,11 +51,47 @@ func TestFIFOLocksWithoutBlocking(t *testing.T) {
 	})
 }
 
+func TestLeasedFileIsWaitedFor(t *testing.T) {
+	onEachBackend(t, func(t *testing.T, k kind, path string) {
+		server, err := os.Create(path)
+		check(t, err)
+		defer server.Close()
+		if _, err := unix.FcntlInt(server.Fd(), unix.F_SETLEASE, unix.F_WRLCK); err != nil {
+			t.Skipf("no leases here: %v", err)
+		}
+		a := spawn(t, k, path)
+		a.WantBusy(read)
+		a.Request(read)
+		a.GiveUp()
+		a.Request(read)
+		check(t, server.Close())
+		a.Granted()
+	})
+}
+
 func TestLongLivedMutexFollowsItsPath(t *testing.T) {
 	swaps := map[string]func(t *testing.T){
 		"directory replaced": func(t *testing.T) {
 			check(t, os.Rename("real", "old"))
 			check(t, os.Mkdir("real", 0o755))
+		},
+		"directory renamed, symlink retargeted to it": func(t *testing.T) {
+			check(t, os.Rename("real", "other"))
+			check(t, os.Mkdir("real", 0o755))
+			check(t, os.Remove("dir"))
+			check(t, os.Symlink("other", "dir"))
+		},
+		"file moved into a new directory": func(t *testing.T) {
+			check(t, os.Rename("real", "old"))
+			check(t, os.Mkdir("real", 0o755))
+			// Older kernels stamp files only at each clock tick.
+			before, _ := statPath("old/file")
+			testproc.Eventually(t, "the file's ctime moves", func() bool {
+				check(t, errors.Join(os.Rename("old/file", "old/x"), os.Rename("old/x", "old/file")))
+				now, _ := statPath("old/file")
+				return now.changed != before.changed
+			})
+			check(t, os.Rename("old/file", "real/file"))
 		},
 		"symlink retargeted": func(t *testing.T) {
 			check(t, os.Mkdir("other", 0o755))
@@ -62,6 +101,9 @@ func TestLongLivedMutexFollowsItsPath(t *testing.T) {
 	}
 	for name, swap := range swaps {
 		for _, oldIsHeld := range []bool{false, true} {
+			if oldIsHeld && name != "directory replaced" && name != "symlink retargeted" {
+				continue // the old file is the new one
+			}
 			t.Run(fmt.Sprint(name, ", old file held ", oldIsHeld), func(t *testing.T) {
 				onEachBackend(t, func(t *testing.T, k kind, scratch string) {
 					t.Chdir(filepath.Dir(scratch))

@@ -5,6 +5,7 @@ import (
 	"errors"
 	"fmt"
 	"io/fs"
+	"path/filepath"
 	"sync"
 	"sync/atomic"
 	"time"
@@ -47,7 +48,7 @@ func (q *flockQueue) enter(ctx context.Context, r request) (ticket, error) {
 		return t, nil
 	case err == errMissing:
 		return nil, nil // and without side files, no writer is about to recreate it
-	case err == ErrBusy, err == ctx.Err():
+	case err == ErrBusy, err == errMoved, err == ctx.Err():
 		return nil, err
 	}
 	err = fmt.Errorf("the side files cannot be used: %w", err)
@@ -78,6 +79,10 @@ func (q *flockQueue) pass(ctx context.Context, r request) (ticket, error) {
 }
 
 func (q *flockQueue) prepare(r request) error {
+	// Side files are opened by path, which may have come to mean another directory.
+	if dir, err := statPath(filepath.Dir(q.gate.path)); (err != nil || dir.id != q.binding.name.dir) && q.binding.moved() {
+		return errMoved
+	}
 	create := true
 	if r.noCreate && r.mode == Read {
 		_, err := statPath(q.binding.path)

@@ -14,7 +14,14 @@ import (
 type sysvQueue struct{ lock *ipc.RWMutex }
 
 func openSysVQueue(b *binding) (queue, error) {
-	opts := []ipc.Option{ipc.WithAccess(setAccess{&b.location, b.config.perm})}
+	access := setAccess{&b.location, b.config.perm}
+	opts := []ipc.Option{ipc.WithAccess(access)}
+	// Better one queue of side files for all than a set for us alone.
+	if b.config.backend == Auto && b.config.suitsFlock() == nil && access.leavesGroupOut() {
+		if _, err := ipc.Inspect(b.name.String(), opts...); errors.Is(err, fs.ErrNotExist) {
+			return nil, errors.New("a set of this user's cannot be shared with the file's group alone")
+		}
+	}
 	if b.config.policy != 0 {
 		opts = append(opts, ipc.WithPolicy(b.config.policy))
 	}

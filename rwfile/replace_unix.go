@@ -46,7 +46,7 @@ func beginReplacement(ctx context.Context, h *hold) (*replacement, error) {
 	if h.missing {
 		if _, err := statLink(b.real); err == nil {
 			r.close()
-			return nil, errAppeared
+			return nil, errStale
 		}
 	}
 	return r, nil
@@ -189,7 +189,8 @@ func (r *replacement) copyOwnership() error {
 		mode &^= unix.S_ISUID
 	}
 	if now.owner.gid != old.gid {
-		mode &^= unix.S_ISGID
+		// What was meant for the old group must not open the file to ours.
+		mode &^= unix.S_ISGID | 0o070&^(mode<<3)
 	}
 	if err := audience.SetACL(fd, audience.ACL(r.hold.binding.real)); err != nil {
 		return fmt.Errorf("keeping its ACL: %w", err)
@@ -210,10 +211,10 @@ func (r *replacement) publish() error {
 			r.renamed = unix.Unlink(r.path) == nil
 			return nil
 		case unix.EEXIST:
-			return errAppeared
+			return errStale
 		}
 		if _, err := statLink(target); err == nil {
-			return errAppeared // the best that a file system without links allows
+			return errStale // the best that a file system without links allows
 		}
 	}
 	err := unix.Rename(r.path, target)

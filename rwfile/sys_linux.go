@@ -44,7 +44,7 @@ func (w *pathWatch) stat(path string) (fileStat, error) {
 	if w.cPath == nil {
 		w.cPath = append([]byte(path), 0)
 	}
-	const need = unix.STATX_INO | unix.STATX_TYPE | unix.STATX_MODE | unix.STATX_UID | unix.STATX_GID
+	const need = unix.STATX_INO | unix.STATX_TYPE | unix.STATX_MODE | unix.STATX_UID | unix.STATX_GID | unix.STATX_CTIME
 	var st unix.Statx_t
 	here := unix.AT_FDCWD
 	_, _, errno := unix.Syscall6(unix.SYS_STATX, uintptr(here), uintptr(unsafe.Pointer(&w.cPath[0])), 0, need, uintptr(unsafe.Pointer(&st)), 0)
@@ -52,7 +52,8 @@ func (w *pathWatch) stat(path string) (fileStat, error) {
 		return statPath(path) // older kernels and sandboxes lack statx
 	}
 	return fileStat{
-		id:    fileID{unix.Mkdev(st.Dev_major, st.Dev_minor), st.Ino},
-		owner: ownership{int(st.Uid), int(st.Gid), uint32(st.Mode)},
+		id:      fileID{unix.Mkdev(st.Dev_major, st.Dev_minor), st.Ino},
+		owner:   ownership{int(st.Uid), int(st.Gid), uint32(st.Mode)},
+		changed: st.Ctime.Sec*1e9 + int64(st.Ctime.Nsec),
 	}, nil
 }

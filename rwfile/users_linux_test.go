@@ -189,12 +189,32 @@ func TestOutsidersGetNoRights(t *testing.T) {
 // The kernel would give the group's rights to the creator's own group too.
 func TestCreatorsSharedPrimaryGroupGetsNoRights(t *testing.T) {
 	const everybody = 61200
-	path := sharedPath(t, public, tmp, owner{0, team, 0o660})
+	path := sharedPath(t, public, tmp, owner{aliceID, team, 0o660})
 	creator := spawn(t, sysv, path, testproc.AsUser(aliceID, everybody, team))
 	status, err := setStatus(t, path)
 	check(t, err)
 	as(t, testproc.AsUser(eveID, everybody), "semop", fmt.Sprint(status.Key)).Expect("permission denied")
-	wantExclusion(t, path, creator, spawn(t, auto, path, bob))
+	other := spawn(t, auto, path, bob)
+	wantExclusion(t, path, creator, other)
+	other.Finish()
+
+	// Nor does root open the set to that group when it finds it idle.
+	creator.Kill()
+	root := spawn(t, sysv, path)
+	as(t, testproc.AsUser(eveID, everybody), "semop", fmt.Sprint(status.Key)).Expect("permission denied")
+	root.Finish()
+
+	// Left to choose, such users share the side files instead.
+	first := holding(t, auto, path, write, testproc.AsUser(aliceID, everybody, team))
+	check(t, os.Remove(path))
+	spawn(t, auto, path, testproc.AsUser(bobID, everybody, team)).WantBusy(read)
+	wantText(t, backendOf(first), "flock", "cannot be shared")
+}
+
+func TestWriteDoesNotOpenTheFileToAnotherGroup(t *testing.T) {
+	path := sharedPath(t, public, tmp, owner{eveID, team, 0o664})
+	as(t, eve, "write", path).Expect("<nil>")
+	wantMode(t, path, 0o644)
 }
 
 func TestOutsidersSetIsNotJoined(t *testing.T) {

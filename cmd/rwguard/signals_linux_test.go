@@ -8,6 +8,7 @@ import (
 	"os"
 	"os/exec"
 	"os/signal"
+	"slices"
 	"strconv"
 	"strings"
 	"syscall"
@@ -73,9 +74,11 @@ func startListener(t *testing.T) (p *testproc.Proc, command int) {
 func awaitState(t *testing.T, pid int, stopped bool) {
 	t.Helper()
 	testproc.Eventually(t, fmt.Sprintf("%d has stopped: %v", pid, stopped), func() bool {
-		return strings.HasPrefix(procfs.Status(pid)("State"), "T") == stopped
+		return isStopped(pid) == stopped
 	})
 }
+
+func isStopped(pid int) bool { return strings.HasPrefix(procfs.Status(pid)("State"), "T") }
 
 func awaitWaiting(t *testing.T, n int) {
 	t.Helper()
@@ -153,18 +156,33 @@ func TestStopOfTheJobStopsBothAndStopOfTheCommandDoesNot(t *testing.T) {
 	inNewDirectory(t)
 	p, command := startListener(t)
 	for _, target := range []int{p.PID(), -p.PID(), p.PID()} {
-		check(t, unix.Kill(target, unix.SIGTSTP))
-		awaitState(t, command, true)
+		testproc.Eventually(t, "the command stops", func() bool {
+			// A stop that follows a SIGCONT too closely is dropped.
+			return isStopped(command) || unix.Kill(target, unix.SIGTSTP) != nil
+		})
 		awaitState(t, p.PID(), true)
 		check(t, unix.Kill(target, unix.SIGCONT))
 		awaitState(t, command, false)
-		awaitRelay(t, p.PID())
 		check(t, unix.Kill(p.PID(), marker))
 		p.Expect("got " + unix.SignalName(marker))
 	}
 	check(t, unix.Kill(command, unix.SIGSTOP))
 	awaitState(t, command, true)
 	check(t, unix.Kill(command, unix.SIGCONT))
+	p.Finish()
+}
+
+func TestSignalForTheWitnessAloneIsForgotten(t *testing.T) {
+	inNewDirectory(t)
+	p, command := startListener(t)
+	for _, witness := range children(p.PID()) {
+		if witness != command {
+			check(t, unix.Kill(witness, unix.SIGTERM))
+			testproc.Eventually(t, "the witness is replaced", func() bool { return !slices.Contains(children(p.PID()), witness) })
+		}
+	}
+	check(t, p.Process.Signal(unix.SIGTERM))
+	p.Expect("got SIGTERM")
 	p.Finish()
 }
 

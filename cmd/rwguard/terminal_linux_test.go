@@ -108,7 +108,7 @@ func TestTerminalKeysActAsOnTheCommandAlone(t *testing.T) {
 			t.Fatalf("%d interrupts for 2:\n%s", n, seen)
 		}
 
-		for range 2 {
+		for range 10 {
 			term.typeIn("\x1a")
 			term.await(`Stopped(?s:.*)prompt> `)
 			term.typeIn("echo status=$?\n")
@@ -116,12 +116,29 @@ func TestTerminalKeysActAsOnTheCommandAlone(t *testing.T) {
 			wantBusy(t)
 			term.typeIn("fg\n")
 			awaitState(t, command, false)
-			awaitRelay(t, job)
+			for range 2 { // so that rwguard has dealt with the SIGCONT
+				check(t, unix.Kill(job, marker))
+				term.await("got SIGXFSZ")
+			}
 		}
 		term.typeIn("\x04")
 		term.await("prompt> ")
 		wantFree(t)
 	})
+}
+
+func TestScriptSurvivesAStopOfTheCommandAlone(t *testing.T) {
+	inNewDirectory(t)
+	term := openTerminal(t, "bash", "--norc", "-i")
+	term.typeIn("sh -c 'rwguard write f -- $LISTENER; echo status=$?'\n")
+	_, found := term.await(`pid (\d+)\r`)
+	command, _ := strconv.Atoi(found[1])
+	check(t, unix.Kill(command, unix.SIGSTOP))
+	awaitState(t, command, true)
+	wantStatus(t, exitBusy, guarded("read -w 100ms f", "hold"))
+	check(t, unix.Kill(command, unix.SIGCONT))
+	term.typeIn("\x04")
+	term.await("status=0")
 }
 
 func TestCtrlCEndsAShellLoop(t *testing.T) {

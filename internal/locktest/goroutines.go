@@ -78,6 +78,8 @@ func goroutinesDoNotStarveProcesses(s subject) {
 	for _, side := range []Side{Read, Write} {
 		ctx, stop := context.WithCancel(s.Context())
 		var wg, started sync.WaitGroup
+		defer wg.Wait()
+		defer stop()
 		for range 6 {
 			started.Add(1)
 			entered := sync.OnceFunc(started.Done)

@@ -4,6 +4,7 @@ package procfs
 
 import (
 	"fmt"
+	"io"
 	"os"
 	"strconv"
 	"strings"
@@ -21,19 +22,48 @@ type Lock struct {
 	Inode     uint64
 }
 
-// Locks returns all flocks whose takers are visible in this PID namespace.
+// Locks returns the distinct flocks whose takers are visible in this PID namespace.
 func Locks() ([]Lock, error) {
-	table, err := os.ReadFile("/proc/locks")
-	if err != nil {
-		return nil, err
-	}
+	// The kernel gives out a page at a time, and rows slip between two pages
+	// when other locks come and go. So a longer table is read several times.
+	const readings = 3
 	var locks []Lock
-	for row := range strings.Lines(string(table)) {
-		if l, ok := parseLock(row); ok {
-			locks = append(locks, l)
+	seen := make(map[Lock]bool)
+	for range readings {
+		table, pages, err := readPages("/proc/locks")
+		if err != nil {
+			return nil, err
+		}
+		for row := range strings.Lines(table) {
+			if l, ok := parseLock(row); ok && !seen[l] {
+				locks, seen[l] = append(locks, l), true
+			}
+		}
+		if pages <= 1 && len(table) < os.Getpagesize()/2 {
+			break
 		}
 	}
 	return locks, nil
+}
+
+// readPages is os.ReadFile without its small first read.
+func readPages(path string) (text string, reads int, err error) {
+	f, err := os.Open(path)
+	if err != nil {
+		return "", 0, err
+	}
+	defer f.Close()
+	var all strings.Builder
+	for buffer := make([]byte, 16*os.Getpagesize()); ; reads++ {
+		n, err := f.Read(buffer)
+		all.Write(buffer[:n])
+		if err == io.EOF {
+			return all.String(), reads, nil
+		}
+		if err != nil {
+			return "", 0, err
+		}
+	}
 }
 
 // parseLock reads a row such as "3: -> FLOCK ADVISORY WRITE 812 fe:00:1234 0 EOF".

@@ -9,6 +9,7 @@ import (
 	"slices"
 	"sync"
 	"syscall"
+	"time"
 
 	"golang.org/x/sys/unix"
 )
@@ -23,6 +24,7 @@ type Runner struct {
 	witness   witness
 	stoppedBy syscall.Signal // zero while the command runs
 	stopAsked syscall.Signal // the last request to stop, until a SIGCONT
+	continued time.Time      // when the last SIGCONT had been passed on
 }
 
 // fatalSignals end a process that does not handle them.

@@ -23,6 +23,9 @@ func bit(sig syscall.Signal) uint64 { return 1 << (sig - 1) }
 
 func rareSignals() []os.Signal {
 	signals := []os.Signal{unix.SIGIO, unix.SIGPWR}
+	if sig := unix.SignalNum("SIGSTKFLT"); sig != 0 { // not on every architecture
+		signals = append(signals, sig)
+	}
 	// 32 to 34 belong to the C library and the runtime.
 	for sig := syscall.Signal(35); sig <= lastSignal; sig++ {
 		signals = append(signals, sig)
@@ -44,14 +47,17 @@ func setMask(blocked uint64) (restore func()) {
 	return func() { _ = unix.PthreadSigmask(unix.SIG_SETMASK, &saved, nil) }
 }
 
-// setDefault restores the kernel's default action, which os/signal cannot.
-func setDefault(sig syscall.Signal) {
-	var action [8]uint64 // all zeros mean SIG_DFL in every architecture's layout
+// An action has room for any architecture's struct sigaction. All zeros are the
+// kernel's default, which os/signal cannot restore.
+type action [8]uint64
+
+func setAction(sig syscall.Signal, next action) (previous action) {
 	maskSize := uintptr(8)
 	if strings.HasPrefix(runtime.GOARCH, "mips") {
 		maskSize = 16
 	}
-	unix.RawSyscall6(unix.SYS_RT_SIGACTION, uintptr(sig), uintptr(unsafe.Pointer(&action)), 0, maskSize, 0, 0)
+	unix.RawSyscall6(unix.SYS_RT_SIGACTION, uintptr(sig), uintptr(unsafe.Pointer(&next)), uintptr(unsafe.Pointer(&previous)), maskSize, 0, 0)
+	return previous
 }
 
 func raise(sig syscall.Signal) { _ = unix.Tgkill(os.Getpid(), unix.Gettid(), sig) }
@@ -60,7 +66,7 @@ func raise(sig syscall.Signal) { _ = unix.Tgkill(os.Getpid(), unix.Gettid(), sig
 func dieFrom(sig syscall.Signal) {
 	_ = unix.Prctl(unix.PR_SET_DUMPABLE, 0, 0, 0, 0) // our core would overwrite the command's
 	runtime.LockOSThread()
-	setDefault(sig)
+	setAction(sig, action{})
 	setMask(0)
 	raise(sig)
 }
@@ -74,14 +80,14 @@ func stopWhileStopped(pid int, sig syscall.Signal) bool {
 	// the pending stop, so we cannot sleep through it.
 	defer setMask(bit(sig))()
 	raise(sig)
-	state, known := procStatus(pid)["State"]
-	stopped := !known || strings.HasPrefix(state, "T")
-	if stopped {
-		setDefault(sig)
-		setMask(0)
+	if state, known := procStatus(pid)["State"]; known && !strings.HasPrefix(state, "T") {
+		signal.Ignore(sig) // discards it
+		return false
 	}
-	signal.Ignore(sig) // discards it if still pending, and makes Notify install a handler anew
-	return stopped
+	handler := setAction(sig, action{})
+	setMask(0)
+	setAction(sig, handler)
+	return true
 }
 
 func foregroundGroup(tty int) (int, error) {

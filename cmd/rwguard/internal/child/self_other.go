@@ -30,6 +30,8 @@ type witness struct{}
 
 func startWitness() witness                          { return witness{} }
 func (witness) saw(syscall.Signal) (saw, known bool) { return false, false }
+func (witness) has(...syscall.Signal) bool           { return false }
+func (witness) forgetStrays()                        {}
 func (witness) stop()                                {}
 
 func rareSignals() []os.Signal { return nil }

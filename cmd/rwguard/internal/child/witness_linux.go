@@ -3,6 +3,7 @@ package child
 import (
 	"os"
 	"runtime"
+	"slices"
 	"strconv"
 	"strings"
 	"syscall"
@@ -21,6 +22,7 @@ type witness struct {
 	pid  int // zero if there is none
 	pipe int
 	seen uint64 // by predecessors, and not yet asked about
+	aged uint64 // what it knew at the last forgetStrays
 }
 
 func startWitness() witness {
@@ -55,7 +57,27 @@ func (w *witness) saw(sig syscall.Signal) (saw, known bool) {
 	}
 	saw = w.seen&bit(sig) != 0
 	w.seen &^= bit(sig)
+	w.aged &^= bit(sig)
 	return saw, known || saw
+}
+
+// has is like saw for any of signals, but forgets nothing.
+func (w *witness) has(signals ...syscall.Signal) bool {
+	pending, _ := w.pending()
+	return slices.ContainsFunc(signals, func(sig syscall.Signal) bool { return (pending|w.seen)&bit(sig) != 0 })
+}
+
+// forgetStrays forgets signals that we have not had since the last call. They
+// were for the witness alone, as from "killall cat", and would swallow a real one.
+func (w *witness) forgetStrays() {
+	pending, _ := w.pending()
+	if known := pending | w.seen; known&w.aged == 0 {
+		w.aged = known
+		return
+	}
+	next := startWitness()
+	w.stop()
+	*w = next
 }
 
 func (w *witness) pending() (signals uint64, ok bool) {
