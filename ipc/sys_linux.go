@@ -8,6 +8,7 @@ import (
 	"io/fs"
 	"os"
 	"runtime"
+	"syscall"
 	"unsafe"
 
 	"golang.org/x/sys/unix"
@@ -70,8 +71,9 @@ func keyNames(key Key, id int) bool {
 }
 
 // trySemop bypasses the scheduler, which is safe because ops never sleep.
+// Package syscall has two calls fewer on the way than x/sys, which shows.
 func trySemop(id int, ops []Op) error {
-	_, _, errno := unix.RawSyscall6(sysSemop, uintptr(id), uintptr(unsafe.Pointer(&ops[0])), uintptr(len(ops)), 0, 0, 0)
+	_, _, errno := syscall.RawSyscall6(sysSemop, uintptr(id), uintptr(unsafe.Pointer(&ops[0])), uintptr(len(ops)), 0, 0, 0)
 	return setError("semop", errno)
 }
 

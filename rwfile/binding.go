@@ -115,7 +115,7 @@ func (b *binding) attempt(ctx context.Context, r request) (hold, error) {
 	if err != ErrBusy {
 		return h, err
 	}
-	now, _ := statPath(b.path) // zero if it is missing
+	now, _ := b.watch.stat(b.path) // zero if it is missing
 	if !b.watch.knows(now) && b.moved() {
 		return hold{}, errMoved
 	}

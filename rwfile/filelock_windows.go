@@ -17,6 +17,8 @@ type pathWatch struct{}
 
 func (pathWatch) knows(fileStat) bool { return false }
 
+func (pathWatch) stat(path string) (fileStat, error) { return statPath(path) }
+
 // fileLocks only shows the race detector that an unlock precedes the next lock.
 type fileLocks struct{ mu sync.Mutex }
 

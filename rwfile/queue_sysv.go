@@ -33,8 +33,11 @@ func openSysVQueue(b *binding) (queue, error) {
 }
 
 func (q sysvQueue) enter(ctx context.Context, r request) (ticket, error) {
-	if r.patience == glances {
+	switch r.patience {
+	case glances:
 		ctx = line.NoWait // not a try, which is not among the paper's operations
+	case waits:
+		ctx = line.Inner(ctx)
 	}
 	var err error
 	switch {

@@ -3,6 +3,7 @@
 package rwfile
 
 import (
+	"syscall"
 	"unsafe"
 
 	"golang.org/x/sys/unix"
@@ -29,7 +30,7 @@ func isLocal(fd int) bool {
 // it bypasses the scheduler.
 func (d *descriptor) quickFlock(operation int) error {
 	if d.local {
-		switch _, _, errno := unix.RawSyscall(unix.SYS_FLOCK, uintptr(d.fd), uintptr(operation), 0); errno {
+		switch _, _, errno := syscall.RawSyscall6(unix.SYS_FLOCK, uintptr(d.fd), uintptr(operation), 0, 0, 0, 0); errno {
 		case 0:
 			return nil
 		case unix.EWOULDBLOCK:
@@ -47,7 +48,7 @@ func (w *pathWatch) stat(path string) (fileStat, error) {
 	const need = unix.STATX_INO | unix.STATX_TYPE | unix.STATX_MODE | unix.STATX_UID | unix.STATX_GID | unix.STATX_CTIME
 	var st unix.Statx_t
 	here := unix.AT_FDCWD
-	_, _, errno := unix.Syscall6(unix.SYS_STATX, uintptr(here), uintptr(unsafe.Pointer(&w.cPath[0])), 0, need, uintptr(unsafe.Pointer(&st)), 0)
+	_, _, errno := syscall.Syscall6(unix.SYS_STATX, uintptr(here), uintptr(unsafe.Pointer(&w.cPath[0])), 0, need, uintptr(unsafe.Pointer(&st)), 0)
 	if errno != 0 || st.Mask&need != need {
 		return statPath(path) // older kernels and sandboxes lack statx
 	}

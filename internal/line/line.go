@@ -20,6 +20,13 @@ var ErrBusy = errors.New("lock is busy")
 // the line. It lets a lock that is built on another make that one's first attempt.
 var NoWait context.Context = &struct{ context.Context }{context.Background()}
 
+// Inner returns a context for the wait that follows such a failed attempt.
+// [Line.Enter] then skips its own attempt, and leaves it to the outer lock to
+// end the wait on Close.
+func Inner(ctx context.Context) context.Context { return &innerWait{ctx} }
+
+type innerWait struct{ context.Context }
+
 // A Line admits goroutines in arrival order. The zero Line is empty.
 type Line struct {
 	// mu is held through attempts. Goroutines that are only passing through
@@ -51,8 +58,12 @@ func (l *Line) Enter(ctx, open context.Context, s Steps) error {
 	if err := ctx.Err(); err != nil {
 		return err
 	}
+	inner, nested := ctx.(*innerWait)
+	if nested {
+		ctx = inner.Context
+	}
 	l.mu.Lock()
-	if l.waiting.Len() == 0 {
+	if l.waiting.Len() == 0 && !nested {
 		if err := s.Attempt(); err != ErrBusy {
 			l.mu.Unlock()
 			return err
@@ -62,26 +73,32 @@ func (l *Line) Enter(ctx, open context.Context, s Steps) error {
 		l.mu.Unlock()
 		return ErrBusy
 	}
-	turn := make(chan struct{})
-	place := l.waiting.PushBack(turn)
-	if l.waiting.Len() == 1 {
-		close(turn)
+	var turn chan struct{} // the head needs none
+	if l.waiting.Len() > 0 {
+		turn = make(chan struct{})
 	}
+	place := l.waiting.PushBack(turn)
 	l.mu.Unlock()
 	defer l.leave(place)
 
-	select {
-	case <-turn:
-	case <-ctx.Done():
-	case <-open.Done():
+	if turn != nil {
+		select {
+		case <-turn:
+		case <-ctx.Done():
+		case <-open.Done():
+		}
 	}
 	if err := givenUp(ctx, open); err != nil {
 		return err
 	}
 
-	either, cancel := context.WithCancel(ctx)
-	defer cancel()
-	defer context.AfterFunc(open, cancel)()
+	either := ctx
+	if !nested {
+		merged, cancel := context.WithCancel(ctx)
+		defer cancel()
+		defer context.AfterFunc(open, cancel)()
+		either = merged
+	}
 	err := s.Wait(either)
 	if cause := givenUp(ctx, open); cause != nil {
 		if err == nil {
