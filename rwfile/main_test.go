@@ -58,7 +58,7 @@ func onEachBackend(t *testing.T, test func(t *testing.T, k kind, path string)) {
 	}
 }
 
-func newPath(t *testing.T) string { return tracked(t, filepath.Join(t.TempDir(), "file")) }
+func newPath(t *testing.T) string { return tracked(t, filepath.Join(testproc.TempDir(t), "file")) }
 
 // tracked removes the set of path, as it is named now, if killed children leave it.
 func tracked(t *testing.T, path string) string {

@@ -52,7 +52,7 @@ func TestWriterThatReplacesOrDeletesTheFileStaysAlone(t *testing.T) {
 
 func TestRelativePathSurvivesChdir(t *testing.T) {
 	onEachBackend(t, func(t *testing.T, k kind, path string) {
-		elsewhere := t.TempDir()
+		elsewhere := testproc.TempDir(t)
 		t.Chdir(filepath.Dir(path))
 		m := mustOpen(t, k, "file")
 		t.Chdir(elsewhere)

@@ -68,7 +68,7 @@ func onEachBackend(t *testing.T, test func(t *testing.T)) {
 }
 
 func inNewDirectory(t *testing.T) {
-	t.Chdir(t.TempDir())
+	t.Chdir(testproc.TempDir(t))
 	t.Cleanup(func() {
 		// A killed rwguard leaves its set to the next user.
 		if m, err := rwfile.Open("f"); err == nil {

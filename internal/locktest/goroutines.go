@@ -9,6 +9,7 @@ import (
 	"runtime/pprof"
 	"slices"
 	"sync"
+	"testing"
 	"time"
 
 	"github.com/rwguard/rwguard/internal/line"
@@ -101,7 +102,11 @@ func goroutinesDoNotStarveProcesses(s subject) {
 }
 
 func tenThousandWaitersUseFewThreads(s subject) {
-	const waiters, handleCount = 10000, 200
+	const handleCount = 200
+	waiters := 10000
+	if testing.Short() {
+		waiters = 1000
+	}
 	var handles []Locker
 	for range handleCount {
 		handles = append(handles, s.Open())
@@ -190,10 +195,13 @@ func timeoutsDoNotPileUp(s subject) {
 }
 
 // WantFlat fails if work leaves many more threads, goroutines or descriptors than warmUp did.
-func WantFlat(t interface{ Errorf(string, ...any) }, warmUp, work func()) {
+func WantFlat(t testing.TB, warmUp, work func()) {
 	const slack = 10
 	use := func() [3]int {
-		descriptors, _ := os.ReadDir("/proc/self/fd")
+		var descriptors []os.DirEntry
+		if runtime.GOOS == "linux" { // under Wine this would list the server's
+			descriptors, _ = os.ReadDir("/proc/self/fd")
+		}
 		return [3]int{threads(), runtime.NumGoroutine(), len(descriptors)}
 	}
 	warmUp()

@@ -3,7 +3,6 @@ package locktest
 import (
 	"math/rand/v2"
 	"os"
-	"path/filepath"
 
 	"github.com/rwguard/rwguard/internal/testproc"
 )
@@ -29,8 +28,8 @@ func writerIsAlone(s subject) {
 
 func noUpdateIsLostAndNoReadTorn(s subject) {
 	const pairs, visits = 3, 40
-	s.Chdir(s.TempDir()) // keeps spaces out of the path that agents are sent
-	counter := filepath.Join(".", "counter")
+	s.Chdir(testproc.TempDir(s)) // keeps spaces out of the path that agents are sent
+	const counter = "counter"
 	testproc.Check(s, os.WriteFile(counter, []byte("0 0"), 0o666))
 	var agents []*Agent
 	for range 2 * pairs {

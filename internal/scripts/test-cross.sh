@@ -16,7 +16,7 @@ for target in arm64:aarch64 s390x:s390x; do
 	echo "== linux/${target%:*}"
 	qemu=qemu-${target#*:}-static
 	GOARCH=${target%:*} TESTPROC_EMULATOR=$qemu "$GO" test -count 1 -timeout 30m -exec "$qemu" \
-		-run '^Test(Conformance|FormatIsFrozen|Set[OSP])' ./ipc ./rwfile
+		-run '^Test(Conformance|FormatIsFrozen|Set(Op|Sl|Pe))' ./ipc ./rwfile
 done
 
 echo "== windows/amd64"

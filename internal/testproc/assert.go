@@ -4,6 +4,8 @@ import (
 	"errors"
 	"os"
 	"os/exec"
+	"path/filepath"
+	"runtime"
 	"testing"
 	"time"
 )
@@ -33,6 +35,22 @@ func Eventually(t testing.TB, what string, done func() bool) {
 			t.Fatalf("gave up waiting until %s", what)
 		}
 	}
+}
+
+// TempDir is t.TempDir, except that it also works under Wine 8, where os.RemoveAll does not.
+func TempDir(t testing.TB) string {
+	if runtime.GOOS != "windows" {
+		return t.TempDir()
+	}
+	dir, err := os.MkdirTemp("", "test")
+	Check(t, err)
+	t.Cleanup(func() {
+		entries, _ := filepath.Glob(filepath.Join(dir, "*"))
+		for _, path := range append(entries, dir) {
+			os.Remove(path) // a call that was left behind may still have it open
+		}
+	})
+	return dir
 }
 
 // Lacking skips a test that needs something that is not here. With
