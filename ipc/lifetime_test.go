@@ -13,6 +13,8 @@ import (
 	"testing"
 	"time"
 
+	"golang.org/x/sys/unix"
+
 	"github.com/rwguard/rwguard/internal/locktest"
 	"github.com/rwguard/rwguard/internal/testproc"
 )
@@ -79,14 +81,24 @@ func TestSetOfCreatorThatDiedIsInitialised(t *testing.T) {
 	}
 }
 
-func TestStalledRemoverDoesNotHoldUpAJoiner(t *testing.T) {
+// stalledRole is a last user that gets as far as deciding to remove the set.
+func stalledRole(args []string) error {
+	l, err := setupFrom(args).open()
+	if err != nil {
+		return err
+	}
+	fmt.Println(testproc.Answer(unix.SYS_SEMCTL, unix.IPC_RMID, 0), l.Close())
+	_, err = fmt.Scanln()
+	return err
+}
+
+func TestJoinerNeitherWaitsForAStalledRemoverNorUsesItsSet(t *testing.T) {
 	s := newSetup(t, 0, 0)
-	s.spawn(t).Kill()
+	testproc.Start(t, testproc.Command("stalled", s.args()...)).Expect("<nil> <nil>")
 	doomed := s.set(t)
-	check(t, doomed.Try(Op{Sem: users}, v(closing, 1)))
 	joiner := s.spawn(t)
 	joiner.Hold(locktest.Write)
-	wantError(t, doomed.Remove(), ErrRemoved)
+	wantError(t, doomed.Remove(), ErrRemoved) // the remover's next step
 	joiner.Unlock()
 }
 

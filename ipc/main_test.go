@@ -22,7 +22,7 @@ var (
 )
 
 func TestMain(m *testing.M) {
-	testproc.Play(testproc.Roles{"agent": agentRole, "noisy": noisyRole, "deaf": deafRole, "revolve": revolveRole})
+	testproc.Play(testproc.Roles{"agent": agentRole, "noisy": noisyRole, "deaf": deafRole, "revolve": revolveRole, "stalled": stalledRole})
 	os.Exit(m.Run())
 }
 
