@@ -13,8 +13,8 @@ import (
 
 // A pathWatch remembers what a binding's path last led to.
 type pathWatch struct {
-	last  fileStat // a file known to be at the binding's name
-	cPath []byte
+	last fileStat // a file known to be at the binding's name
+	repeatedStat
 }
 
 // knows reports whether the file is the one last seen, and has not been moved since.
@@ -43,10 +43,14 @@ func (b *binding) lockFile(ctx context.Context, r request) (*descriptor, error) 
 	for restarts := 0; restarts < maxRestarts; restarts++ {
 		d, locked := files.take(r.mode)
 		if locked {
-			if current, err := b.leadsTo(d); current || err != nil {
-				return b.joinReaders(d, err)
+			current, err := b.leadsTo(d)
+			if current {
+				return d, nil
 			}
 			files.unshare(d)
+			if err != nil {
+				return nil, err
+			}
 			continue
 		}
 		if d == nil {
@@ -89,14 +93,6 @@ func (b *binding) lockFile(ctx context.Context, r request) (*descriptor, error) 
 		}
 	}
 	return nil, errors.New("the path never names the file that was opened through it; its file system may lack stable inode numbers")
-}
-
-func (b *binding) joinReaders(d *descriptor, err error) (*descriptor, error) {
-	if err != nil {
-		_ = b.shared.files.release(d, unlocked) // err is the one to report
-		return nil, err
-	}
-	return d, nil
 }
 
 // leadsTo reports whether the path names d's file. It returns errMoved if it

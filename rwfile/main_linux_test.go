@@ -6,6 +6,7 @@ import (
 	"io/fs"
 	"testing"
 
+	"github.com/rwguard/rwguard/internal/locktest"
 	"github.com/rwguard/rwguard/internal/testproc"
 	"github.com/rwguard/rwguard/ipc"
 )
@@ -37,4 +38,10 @@ func wantNoSet(t *testing.T, path string) {
 	t.Helper()
 	_, err := setStatus(t, path)
 	wantError(t, err, fs.ErrNotExist)
+}
+
+// backendOf ends an agent and returns its Backend and Fallback.
+func backendOf(a *locktest.Agent) string {
+	a.Finish()
+	return a.Receive()
 }

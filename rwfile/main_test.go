@@ -183,12 +183,6 @@ func agentRole(args []string) error {
 	return locktest.Serve(locker{m})
 }
 
-// backendOf ends an agent and returns its Backend and Fallback.
-func backendOf(a *locktest.Agent) string {
-	a.Finish()
-	return a.Receive()
-}
-
 func wantText(t *testing.T, got string, parts ...string) {
 	t.Helper()
 	for _, part := range parts {

@@ -40,8 +40,11 @@ func (d *descriptor) quickFlock(operation int) error {
 	return d.flock(operation)
 }
 
-// stat is statPath without the allocation of a C string.
-func (w *pathWatch) stat(path string) (fileStat, error) {
+// A repeatedStat serves one path, whose C string it keeps.
+type repeatedStat struct{ cPath []byte }
+
+// stat is statPath without allocating.
+func (w *repeatedStat) stat(path string) (fileStat, error) {
 	if w.cPath == nil {
 		w.cPath = append([]byte(path), 0)
 	}

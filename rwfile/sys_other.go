@@ -6,4 +6,6 @@ func isLocal(int) bool { return false }
 
 func (d *descriptor) quickFlock(operation int) error { return d.flock(operation) }
 
-func (*pathWatch) stat(path string) (fileStat, error) { return statPath(path) }
+type repeatedStat struct{}
+
+func (repeatedStat) stat(path string) (fileStat, error) { return statPath(path) }

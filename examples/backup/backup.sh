@@ -1,7 +1,7 @@
 #!/bin/sh
 # A backup gets its turn among busy readers.
 #
-#	sh examples/backup/backup.sh
+#	sh examples/backup/backup.sh     (or: go run ./examples/backup)
 #
 # Three readers overlap, so the data is never idle, and under flock(1) the
 # backup could wait for ever. Under rwguard it waits only for those who are

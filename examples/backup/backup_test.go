@@ -1,7 +1,6 @@
 //go:build unix
 
-// Package backup tests backup.sh.
-package backup
+package main
 
 import (
 	"bufio"
@@ -15,8 +14,8 @@ import (
 // script returns the command that runs the example, which must leave no file behind.
 func script(t *testing.T) *exec.Cmd {
 	// An installed rwguard is not the one under test.
-	rwguard := t.TempDir() + "/rwguard"
-	if output, err := exec.Command("go", "build", "-o", rwguard, "../../cmd/rwguard").CombinedOutput(); err != nil {
+	bin := t.TempDir()
+	if output, err := exec.Command("go", "build", "-trimpath=false", "-o", bin, ".", "../../cmd/rwguard").CombinedOutput(); err != nil {
 		t.Fatalf("%v\n%s", err, output)
 	}
 	tmp := t.TempDir()
@@ -25,8 +24,8 @@ func script(t *testing.T) *exec.Cmd {
 			t.Errorf("left behind: %v, %v", left, err)
 		}
 	})
-	cmd := exec.Command("sh", "backup.sh")
-	cmd.Env = append(os.Environ(), "RWGUARD="+rwguard, "TMPDIR="+tmp, "GORACE=atexit_sleep_ms=0")
+	cmd := exec.Command(bin + "/backup")
+	cmd.Env = append(os.Environ(), "RWGUARD="+bin+"/rwguard", "TMPDIR="+tmp, "GORACE=atexit_sleep_ms=0")
 	return cmd
 }
 
