@@ -13,19 +13,6 @@ import (
 // A fileID tells files apart.
 type fileID struct{ dev, ino uint64 }
 
-// A fileStat is what locking needs to know of a file.
-type fileStat struct {
-	id      fileID
-	links   int
-	owner   ownership
-	changed int64 // ctime in nanoseconds; moving or linking the file sets it
-}
-
-type ownership struct {
-	uid, gid int
-	mode     uint32 // st_mode, with the file's type
-}
-
 // A name is what a queue belongs to: an entry in a directory, whichever file is
 // there at the moment, if any. All spellings of a path have the same name.
 type name struct {

@@ -22,6 +22,8 @@ func (o *origin) anchored() string { return o.absolute }
 
 func foldCase(base string) string { return strings.ToLower(base) }
 
+type fileStat struct{ id fileID }
+
 // statPath identifies a file by its real path. Its index number would need a
 // handle, and while a waiter had one open the holder could not replace the file.
 func statPath(path string) (fileStat, error) {
