@@ -94,21 +94,10 @@ func (s semaphores) endWrite() error {
 	return s.set.try(v(mutex, 1))
 }
 
-// try enters at once or returns ErrBusy.
-func (s semaphores) try(as side, limit int16) error {
+// shortCut takes the place of a try under Stepwise, for a caller who would
+// otherwise wait. It keeps to the listing, which has no try.
+func (s semaphores) shortCut(as side) error {
 	if as == reading {
-		return s.tryRead(limit)
-	}
-	return s.tryWrite()
-}
-
-// shortCut is like try, for a caller who would otherwise wait. Under Stepwise
-// it keeps to the listing, which has no try.
-func (s semaphores) shortCut(as side, limit int16) error {
-	switch {
-	case s.policy == FIFO:
-		return s.try(as, limit)
-	case as == reading:
 		return s.set.try(p(access, 1))
 	}
 	return ErrBusy

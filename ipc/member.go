@@ -1,6 +1,7 @@
 package ipc
 
 import (
+	"context"
 	"sync"
 	"time"
 
@@ -38,16 +39,28 @@ type member struct {
 	lost    [2]int        // by side, in sets that have been removed
 }
 
+// A user is one handle's part in a member.
+type user struct {
+	name   fingerprint
+	config config
+
+	// The member's mu guards these.
+	holds  [2]int // by side
+	closed bool
+}
+
+func (u *user) done() bool { return u.closed && u.holds == [2]int{} }
+
 // open joins the set for a new handle, unless the process has already.
-func (m *member) open(f fingerprint, c *config) error {
+func (m *member) open(u *user) error {
 	m.mu.Lock()
 	defer m.mu.Unlock()
 	if !m.joined() {
-		if err := m.join(f, c.settings(), c.access); err != nil {
+		if err := m.join(u.name, u.config.settings(), u.config.access); err != nil {
 			return err
 		}
 	}
-	return c.accepts(m.sems)
+	return u.config.accepts(m.sems)
 }
 
 // close follows the last handle.
@@ -59,40 +72,60 @@ func (m *member) close() {
 	}
 }
 
-// acquire runs take on the set, rejoining whenever that has been removed.
-func (m *member) acquire(f fingerprint, c *config, as side, take func(semaphores) error) error {
+// attempt takes the lock or returns ErrBusy. It never sleeps, so it keeps mu throughout.
+// Like wait, it rejoins whenever the set has been removed.
+func (m *member) attempt(u *user, as side, willWait bool) error {
+	m.mu.Lock()
+	defer m.mu.Unlock()
 	for {
-		s, err := m.current(f, c.access)
-		if err == nil && as == reading {
-			err = c.limitFits(s)
+		err := m.prepare(u, as)
+		switch {
+		case err != nil:
+			return err
+		case willWait && m.sems.policy == Stepwise:
+			err = m.sems.shortCut(as)
+		case as == reading:
+			err = m.sems.tryRead(u.config.maxReaders)
+		default:
+			err = m.sems.tryWrite()
 		}
-		if err != nil {
+		if err == nil {
+			m.held[as]++
+			u.holds[as]++
+		}
+		if err != ErrRemoved {
 			return err
 		}
-		err = take(s)
+		m.forget()
+	}
+}
+
+// wait sleeps until it has the lock or ctx is done.
+func (m *member) wait(ctx context.Context, u *user, as side) error {
+	for {
+		m.mu.Lock()
+		err := m.prepare(u, as)
+		s := m.sems
+		m.mu.Unlock()
+		switch {
+		case err != nil:
+			return err
+		case as == reading:
+			err = s.read(ctx, u.config.maxReaders)
+		default:
+			err = s.write(ctx)
+		}
 		if err != nil && err != ErrRemoved {
 			return err
 		}
-		if m.record(s.set, as, err == nil) {
+		if m.record(u, s.set, as, err == nil) {
 			return nil
 		}
 	}
 }
 
-func (m *member) current(f fingerprint, who Access) (semaphores, error) {
-	m.mu.Lock()
-	defer m.mu.Unlock()
-	if m.joined() {
-		return m.sems, nil
-	}
-	// If a rival was quicker and chose other settings, adopt them: a waiter
-	// should not fail because somebody removed the set.
-	err := m.join(f, m.sems, who)
-	return m.sems, err
-}
-
 // record notes a hold on set, or its removal, and reports whether the hold counts.
-func (m *member) record(set Set, as side, taken bool) bool {
+func (m *member) record(u *user, set Set, as side, taken bool) bool {
 	m.mu.Lock()
 	defer m.mu.Unlock()
 	if m.key == Private || m.sems.set != set {
@@ -100,32 +133,30 @@ func (m *member) record(set Set, as side, taken bool) bool {
 	}
 	if taken {
 		m.held[as]++
+		u.holds[as]++
 	} else {
 		m.forget()
 	}
 	return taken
 }
 
-// release ends one hold. Holds are anonymous, so the lost ones go first: what
-// was taken in the new set then lasts until the last holder has left.
-func (m *member) release(as side) error {
+// release ends one of u's holds, and reports whether u is then done.
+func (m *member) release(u *user, as side) (done bool, err error) {
 	m.mu.Lock()
 	defer m.mu.Unlock()
-	if m.joined() && m.lost[as] == 0 {
-		var err error
-		if as == reading {
-			err = m.sems.endRead()
-		} else {
-			err = m.sems.endWrite()
-		}
-		if err != ErrRemoved {
-			m.held[as]--
-			return err
-		}
-		m.forget()
+	if u.holds[as] == 0 {
+		return false, ErrNotHeld
 	}
-	m.lost[as]--
-	return ErrRemoved
+	u.holds[as]--
+	return u.done(), m.giveBack(as)
+}
+
+// retire notes that u is closed, and reports whether it is then done.
+func (m *member) retire(u *user) (done bool) {
+	m.mu.Lock()
+	defer m.mu.Unlock()
+	u.closed = true
+	return u.done()
 }
 
 func (m *member) regrant(who Access) {
@@ -147,6 +178,41 @@ func (m *member) policy() Policy {
 }
 
 // The methods below need mu.
+
+// prepare makes sure that there is a set to lock.
+func (m *member) prepare(u *user, as side) error {
+	// If a rival was quicker to rejoin and chose other settings, adopt them: a
+	// waiter should not fail because somebody removed the set.
+	if !m.joined() {
+		if err := m.join(u.name, m.sems, u.config.access); err != nil {
+			return err
+		}
+	}
+	if as == reading {
+		return u.config.limitFits(m.sems)
+	}
+	return nil
+}
+
+// giveBack ends one hold. Holds are anonymous, so the lost ones go first: what
+// was taken in the new set then lasts until the last holder has left.
+func (m *member) giveBack(as side) error {
+	if m.joined() && m.lost[as] == 0 {
+		var err error
+		if as == reading {
+			err = m.sems.endRead()
+		} else {
+			err = m.sems.endWrite()
+		}
+		if err != ErrRemoved {
+			m.held[as]--
+			return err
+		}
+		m.forget()
+	}
+	m.lost[as]--
+	return ErrRemoved
+}
 
 func (m *member) join(f fingerprint, want semaphores, who Access) error {
 	s, err := join(f, want, who)

@@ -2,7 +2,6 @@ package ipc
 
 import (
 	"context"
-	"sync/atomic"
 
 	"github.com/rwguard/rwguard/internal/handle"
 	"github.com/rwguard/rwguard/internal/line"
@@ -34,12 +33,9 @@ import (
 // Memory. Within a process, an unlock synchronizes before the locks that it
 // lets in, as for [sync.RWMutex].
 type RWMutex struct {
-	name   fingerprint
-	config config
+	user
 	member *member
 	calls  *handle.Calls
-	holds  [2]atomic.Int32 // by side
-	refs   atomic.Int32    // one until Close, and one for each hold
 }
 
 // Open returns the lock with the given name, without locking it.
@@ -48,11 +44,10 @@ func Open(name string, opts ...Option) (*RWMutex, error) {
 	if err != nil {
 		return nil, err
 	}
-	l := &RWMutex{name: fingerprintOf(name), config: c, calls: handle.NewCalls()}
+	l := &RWMutex{user: user{name: fingerprintOf(name), config: c}, calls: handle.NewCalls()}
 	l.member = members.Get(l.name)
-	l.refs.Store(1)
-	if err := l.member.open(l.name, &l.config); err != nil {
-		l.unref()
+	if err := l.member.open(&l.user); err != nil {
+		l.leave()
 		return nil, err
 	}
 	return l, nil
@@ -94,7 +89,9 @@ func (l *RWMutex) Close() error {
 	if err := l.calls.Close(); err != nil {
 		return err
 	}
-	l.unref()
+	if l.member.retire(&l.user) {
+		l.leave()
+	}
 	return nil
 }
 
@@ -104,18 +101,9 @@ func (l *RWMutex) lock(ctx context.Context, as side) error {
 	}
 	defer l.calls.End()
 	return l.member.line.Enter(ctx, l.calls.Open, line.Steps{
-		Attempt: func() error {
-			return l.acquire(as, func(s semaphores) error { return s.shortCut(as, l.config.maxReaders) })
-		},
-		Wait: func(ctx context.Context) error {
-			return l.acquire(as, func(s semaphores) error {
-				if as == reading {
-					return s.read(ctx, l.config.maxReaders)
-				}
-				return s.write(ctx)
-			})
-		},
-		Undo: func() { _ = l.unlock(as) },
+		Attempt: func() error { return l.member.attempt(&l.user, as, true) },
+		Wait:    func(ctx context.Context) error { return l.member.wait(ctx, &l.user, as) },
+		Undo:    func() { _ = l.unlock(as) },
 	})
 }
 
@@ -124,37 +112,20 @@ func (l *RWMutex) try(as side) error {
 		return err
 	}
 	defer l.calls.End()
-	return l.member.line.Try(func() error {
-		return l.acquire(as, func(s semaphores) error { return s.try(as, l.config.maxReaders) })
-	})
-}
-
-func (l *RWMutex) acquire(as side, take func(semaphores) error) error {
-	err := l.member.acquire(l.name, &l.config, as, take)
-	if err == nil {
-		l.refs.Add(1)
-		l.holds[as].Add(1)
-	}
-	return err
+	return l.member.line.Try(func() error { return l.member.attempt(&l.user, as, false) })
 }
 
 func (l *RWMutex) unlock(as side) error {
-	for {
-		n := l.holds[as].Load()
-		if n == 0 {
-			return ErrNotHeld
-		}
-		if l.holds[as].CompareAndSwap(n, n-1) {
-			break
-		}
+	done, err := l.member.release(&l.user, as)
+	if done {
+		l.leave()
 	}
-	err := l.member.release(as)
-	l.unref()
 	return err
 }
 
-func (l *RWMutex) unref() {
-	if l.refs.Add(-1) == 0 && members.Put(l.name) {
+// leave follows both Close and the last unlock.
+func (l *RWMutex) leave() {
+	if members.Put(l.name) {
 		l.member.close()
 	}
 }

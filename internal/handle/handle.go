@@ -5,7 +5,7 @@ package handle
 import (
 	"context"
 	"io/fs"
-	"sync"
+	"sync/atomic"
 )
 
 // Calls tracks the acquisitions under way on one handle, so that closing it can end them.
@@ -13,48 +13,50 @@ type Calls struct {
 	// Open is done once the handle is closed.
 	Open context.Context
 
-	mu      sync.Mutex
 	cancel  context.CancelFunc
-	running sync.WaitGroup
+	state   atomic.Uint32 // how many are under way, and closedBit
+	drained chan struct{} // closed when that is none, after Close
 }
+
+const closedBit = 1 << 31
 
 // NewCalls returns the Calls of a newly opened handle.
 func NewCalls() *Calls {
-	c := new(Calls)
+	c := &Calls{drained: make(chan struct{})}
 	c.Open, c.cancel = context.WithCancel(context.Background())
 	return c
 }
 
 // Begin registers a call, or returns [fs.ErrClosed].
 func (c *Calls) Begin() error {
-	c.mu.Lock()
-	defer c.mu.Unlock()
-	if c.Open.Err() != nil {
-		return fs.ErrClosed
+	for {
+		state := c.state.Load()
+		if state&closedBit != 0 {
+			return fs.ErrClosed
+		}
+		if c.state.CompareAndSwap(state, state+1) {
+			return nil
+		}
 	}
-	c.running.Add(1)
-	return nil
 }
 
 // End ends the call that a successful Begin registered.
-func (c *Calls) End() { c.running.Done() }
+func (c *Calls) End() {
+	if c.state.Add(^uint32(0)) == closedBit {
+		close(c.drained)
+	}
+}
 
 // Close cancels Open and waits until all calls have ended.
 // A second Close returns [fs.ErrClosed].
 func (c *Calls) Close() error {
-	if err := c.shut(); err != nil {
-		return err
-	}
-	c.running.Wait()
-	return nil
-}
-
-func (c *Calls) shut() error {
-	c.mu.Lock()
-	defer c.mu.Unlock()
-	if c.Open.Err() != nil {
+	before := c.state.Or(closedBit)
+	if before&closedBit != 0 {
 		return fs.ErrClosed
 	}
 	c.cancel()
+	if before > 0 {
+		<-c.drained
+	}
 	return nil
 }
