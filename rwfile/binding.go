@@ -3,6 +3,7 @@ package rwfile
 import (
 	"context"
 	"sync/atomic"
+	"time"
 
 	"github.com/rwguard/rwguard/internal/handle"
 	"github.com/rwguard/rwguard/internal/line"
@@ -92,7 +93,7 @@ func (b *binding) acquire(ctx, open context.Context, r request) (h hold, err err
 		return err
 	}
 	if r.patience != waits {
-		err = b.shared.line.Try(attempt)
+		err = b.try(attempt)
 		return h, err
 	}
 	err = b.shared.line.Enter(ctx, open, line.Steps{
@@ -109,10 +110,24 @@ func (b *binding) acquire(ctx, open context.Context, r request) (h hold, err err
 	return h, err
 }
 
+// try gives whoever may be only passing some 13 ms to do so. It pauses outside
+// the line, where it holds up no other goroutine.
+func (b *binding) try(attempt func() error) error {
+	for pause := 100 * time.Microsecond; ; pause *= 2 {
+		if err := b.shared.line.Try(attempt); err != errMaybeBusy {
+			return err
+		}
+		if pause > 10*time.Millisecond {
+			return ErrBusy
+		}
+		time.Sleep(pause)
+	}
+}
+
 // attempt takes the lock without waiting. It returns ErrBusy only if to wait makes sense.
 func (b *binding) attempt(ctx context.Context, r request) (hold, error) {
 	h, err := b.take(ctx, r)
-	if err != ErrBusy {
+	if err != ErrBusy && err != errMaybeBusy {
 		return h, err
 	}
 	now, _ := b.watch.stat(b.path) // zero if it is missing
@@ -122,7 +137,7 @@ func (b *binding) attempt(ctx context.Context, r request) (hold, error) {
 	if outer, ok := outerHoldOn(b.name, now.id); ok {
 		return b.nest(ctx, r, outer)
 	}
-	return hold{}, ErrBusy
+	return hold{}, err
 }
 
 // take is the lock: first the queue, then the file.

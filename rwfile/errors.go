@@ -26,6 +26,9 @@ var (
 	// errMoved sends an acquisition to another queue: the path has come to mean another name.
 	errMoved = errors.New("the path keeps changing its meaning")
 
+	// errMaybeBusy tells a try that it has met either a waiter or somebody who is only passing.
+	errMaybeBusy = errors.New("lock may be busy")
+
 	// errMissing tells an acquisition that may not create the file that there is none.
 	errMissing = errors.New("file is missing")
 

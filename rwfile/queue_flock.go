@@ -1,6 +1,7 @@
 package rwfile
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -8,7 +9,6 @@ import (
 	"path/filepath"
 	"sync"
 	"sync/atomic"
-	"time"
 )
 
 // A flockQueue is a gate in front of a room. Everybody locks the gate
@@ -27,10 +27,6 @@ const (
 	roomRole = "room"
 )
 
-// gatePatience bounds the pauses, doubling from 100 µs, that a trying reader
-// makes before it takes whoever is in the gate for a waiter.
-const gatePatience = 10 * time.Millisecond
-
 func newFlockQueue(b *binding, notSysV *sysvError) *flockQueue {
 	return &flockQueue{
 		binding: b,
@@ -48,7 +44,7 @@ func (q *flockQueue) enter(ctx context.Context, r request) (ticket, error) {
 		return t, nil
 	case err == errMissing:
 		return nil, nil // and without side files, no writer is about to recreate it
-	case err == ErrBusy, err == errMoved, err == ctx.Err():
+	case err == ErrBusy, err == errMaybeBusy, err == errMoved, err == ctx.Err():
 		return nil, err
 	}
 	err = fmt.Errorf("the side files cannot be used: %w", err)
@@ -98,18 +94,10 @@ func (q *flockQueue) prepare(r request) error {
 // because other readers are passing through. Those are gone in a moment; a
 // waiting writer stays.
 func (q *flockQueue) checkNobodyWaits(ctx context.Context) error {
-	err := q.gate.probe(ctx)
-	if err != ErrBusy {
+	if err := q.gate.probe(ctx); err != ErrBusy {
 		return err
 	}
-	if err := q.room.probe(ctx); err != nil {
-		return err
-	}
-	for pause := 100 * time.Microsecond; err == ErrBusy && pause < gatePatience; pause *= 2 {
-		time.Sleep(pause)
-		err = q.gate.probe(ctx)
-	}
-	return err
+	return cmp.Or(q.room.probe(ctx), errMaybeBusy)
 }
 
 func (q *flockQueue) enterRoom(ctx context.Context, r request) (ticket, error) {
