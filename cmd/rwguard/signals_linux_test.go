@@ -172,6 +172,30 @@ func TestStopOfTheJobStopsBothAndStopOfTheCommandDoesNot(t *testing.T) {
 	p.Finish()
 }
 
+func TestJobsSignalReachesAGroupThatTheCommandMade(t *testing.T) {
+	inNewDirectory(t)
+	listener := testproc.Command("signals")
+	cmd := exec.Command(rwguard, "write", "f", "--", testproc.Tool(t, "timeout"), "1h", listener.Path)
+	cmd.Env = listener.Env
+	p := testproc.Start(t, cmd, ownGroup)
+	p.Receive()
+	awaitRelay(t, p.PID())
+	check(t, unix.Kill(-p.PID(), unix.SIGWINCH)) // which timeout does not pass on
+	p.Expect("got SIGWINCH")
+	p.Finish()
+}
+
+func TestUnreadMessagesDoNotEndTheJob(t *testing.T) {
+	inNewDirectory(t)
+	r, w, err := os.Pipe()
+	check(t, err)
+	defer w.Close()
+	r.Close()
+	cmd := guarded("write -v f", "hold")
+	cmd.Stderr = w
+	check(t, cmd.Run())
+}
+
 func TestSignalForTheWitnessAloneIsForgotten(t *testing.T) {
 	inNewDirectory(t)
 	p, command := startListener(t)

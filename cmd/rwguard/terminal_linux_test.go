@@ -141,6 +141,20 @@ func TestScriptSurvivesAStopOfTheCommandAlone(t *testing.T) {
 	term.await("status=0")
 }
 
+func TestShellAsTheCommandCanSuspendItself(t *testing.T) {
+	inNewDirectory(t)
+	term := openTerminal(t, "bash", "--norc", "-i")
+	term.typeIn("PS1='inner> ' rwguard write f -- bash --norc -i; expr 6 '*' 7\n")
+	term.await(`\ninner> `)
+	term.typeIn("suspend\n")
+	term.await(`Stopped(?s:.*)42(?s:.*)prompt> `)
+	term.typeIn("fg\n")
+	term.await(`\ninner> `)
+	term.typeIn("exit\n")
+	term.await("prompt> ")
+	wantFree(t)
+}
+
 func TestCtrlCEndsAShellLoop(t *testing.T) {
 	inNewDirectory(t)
 	term := openTerminal(t, "bash", "--norc", "-i")

@@ -20,18 +20,19 @@ const (
 	reorderWindow = 3 * time.Millisecond
 	stopDelay     = 10 * time.Millisecond
 
-	witnessCheckInterval = time.Second
+	// tidyInterval is how often signals that came to nothing are forgotten.
+	tidyInterval = time.Second
 )
 
 // relay passes on the signals that the command has not had already.
 func (r *Runner) relay() {
-	checks := time.Tick(witnessCheckInterval)
+	checks := time.Tick(tidyInterval)
 	for {
 		select {
 		case sig := <-r.signals:
 			r.whileRunning(func() { r.pass(sig.(syscall.Signal)) })
 		case <-checks:
-			r.whileRunning(r.witness.forgetStrays)
+			r.whileRunning(r.tidy)
 		}
 	}
 }
@@ -44,36 +45,47 @@ func (r *Runner) whileRunning(do func()) {
 	}
 }
 
+func (r *Runner) tidy() {
+	r.witness.forgetStrays()
+	if time.Since(r.askedAt) > tidyInterval {
+		r.stopAsked = 0 // the command has declined
+	}
+}
+
 var stopSignals = []syscall.Signal{unix.SIGTSTP, unix.SIGTTIN, unix.SIGTTOU}
 
 func (r *Runner) pass(sig syscall.Signal) {
 	stops := slices.Contains(stopSignals, sig)
-	if !r.commandGot(sig) {
+	if target, needed := r.recipient(sig); needed {
 		// A SIGCONT to the group also wipes a stop from the witness's memory.
 		if stops && (time.Since(r.continued) < reorderWindow || r.witness.has(unix.SIGCONT)) {
 			return
 		}
-		_ = unix.Kill(r.pid, sig) // it may have ended, or become another user's
+		_ = unix.Kill(target, sig) // it may have ended, or become another user's
 	}
 	switch {
 	case stops:
-		r.stopAsked = sig
+		r.stopAsked, r.askedAt = sig, time.Now()
 		r.stopSoon()
 	case sig == unix.SIGCONT:
 		r.stopAsked, r.continued = 0, time.Now()
 	}
 }
 
-// commandGot reports whether sig went to the whole process group, and the command is in it.
-func (r *Runner) commandGot(sig syscall.Signal) bool {
+// recipient returns whom to pass sig on to, unless the command has had it.
+func (r *Runner) recipient(sig syscall.Signal) (target int, needed bool) {
 	toGroup, known := r.witness.saw(sig)
 	if !known {
 		// Assume that what a terminal can send came from the terminal.
-		toGroup = (sig == unix.SIGINT || sig == unix.SIGQUIT || sig == unix.SIGTSTP || sig == unix.SIGWINCH) && inForeground()
+		toGroup = (sig == unix.SIGINT || sig == unix.SIGQUIT || sig == unix.SIGTSTP || sig == unix.SIGWINCH) && foreground() == groupOf(0)
 	}
-	group, _ := unix.Getpgid(r.pid)
-	ours, _ := unix.Getpgid(0)
-	return toGroup && group == ours
+	switch group := groupOf(r.pid); {
+	case toGroup && group == groupOf(0):
+		return 0, false
+	case toGroup && group == r.pid:
+		return -r.pid, true // had it been the job's leader, its group would be the job
+	}
+	return r.pid, true
 }
 
 func (r *Runner) commandStopped(by syscall.Signal) {
@@ -92,9 +104,9 @@ func (r *Runner) stopWithCommand() {
 	if r.stoppedBy == 0 {
 		return
 	}
-	group, _ := unix.Getpgid(0)
+	ours, commands, front := groupOf(0), groupOf(r.pid), foreground()
 	asked := r.stopAsked != 0 || r.witness.has(stopSignals...)
-	if !asked && (group != os.Getpid() || !inForeground()) {
+	if !asked && (ours != os.Getpid() || front != ours && front != commands) {
 		return
 	}
 	sig := r.stoppedBy
@@ -103,19 +115,29 @@ func (r *Runner) stopWithCommand() {
 	}
 	if stopWhileStopped(r.pid, sig) {
 		r.stopAsked = 0
+		// A command such as a shell had taken the terminal, and "fg" has given it to us.
+		if front == commands && front != ours && foreground() == ours {
+			onTerminal(func(tty int) { _ = unix.IoctlSetPointerInt(tty, unix.TIOCSPGRP, commands) })
+		}
 	}
 	r.stoppedBy = 0
 	signal.Notify(r.signals, sig)
 }
 
-// inForeground reports whether our process group has the controlling terminal.
-func inForeground() bool {
-	tty, err := unix.Open("/dev/tty", os.O_RDONLY|unix.O_NONBLOCK|unix.O_CLOEXEC, 0)
-	if err != nil {
-		return false
+func groupOf(pid int) int {
+	group, _ := unix.Getpgid(pid) // no group's number if pid has ended
+	return group
+}
+
+// foreground returns the process group that has the controlling terminal, or zero.
+func foreground() (group int) {
+	onTerminal(func(tty int) { group, _ = foregroundGroup(tty) })
+	return group
+}
+
+func onTerminal(do func(tty int)) {
+	if tty, err := unix.Open("/dev/tty", os.O_RDONLY|unix.O_NONBLOCK|unix.O_CLOEXEC, 0); err == nil {
+		defer unix.Close(tty)
+		do(tty)
 	}
-	defer unix.Close(tty)
-	foreground, err := foregroundGroup(tty)
-	ours, _ := unix.Getpgid(0)
-	return err == nil && foreground == ours
 }

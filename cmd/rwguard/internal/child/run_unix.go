@@ -24,12 +24,13 @@ type Runner struct {
 	witness   witness
 	stoppedBy syscall.Signal // zero while the command runs
 	stopAsked syscall.Signal // the last request to stop, until a SIGCONT
-	continued time.Time      // when the last SIGCONT had been passed on
+	askedAt   time.Time
+	continued time.Time // when the last SIGCONT had been passed on
 }
 
 // fatalSignals end a process that does not handle them.
 var fatalSignals = []os.Signal{
-	unix.SIGHUP, unix.SIGINT, unix.SIGQUIT, unix.SIGTERM, unix.SIGUSR1, unix.SIGUSR2, unix.SIGALRM, unix.SIGPIPE,
+	unix.SIGHUP, unix.SIGINT, unix.SIGQUIT, unix.SIGTERM, unix.SIGUSR1, unix.SIGUSR2, unix.SIGALRM,
 	unix.SIGABRT, unix.SIGBUS, unix.SIGFPE, unix.SIGILL, unix.SIGSEGV, unix.SIGSYS, unix.SIGTRAP,
 	unix.SIGVTALRM, unix.SIGXCPU, unix.SIGXFSZ,
 }
@@ -47,6 +48,10 @@ func NewRunner() *Runner {
 		}
 	}
 	r.catchUnlessIgnored(fatalSignals)
+	// A SIGPIPE comes from a message of ours that nobody reads, which is no reason to end the job.
+	if !signal.Ignored(unix.SIGPIPE) {
+		signal.Notify(make(chan os.Signal, 1), unix.SIGPIPE)
+	}
 	// Each costs a round trip to a runtime thread, and there are many.
 	go r.catchUnlessIgnored(rareSignals())
 	return r
@@ -73,7 +78,7 @@ func (r *Runner) Run(c Command, env []string, files []*os.File) (End, error) {
 	signal.Notify(r.signals, jobSignals...)
 	// The command has inherited that these are ignored, but is free to handle them.
 	for _, sig := range r.start.ignored {
-		if sig != unix.SIGCHLD && sig != unix.SIGURG {
+		if sig != unix.SIGCHLD && sig != unix.SIGURG && sig != unix.SIGPIPE {
 			signal.Notify(r.signals, sig)
 		}
 	}
