@@ -32,7 +32,7 @@ test:
 	$(GO) test $(RACE) -timeout 20m ./...
 
 test-386:
-	GOARCH=386 $(GO) test -timeout 20m ./ipc ./rwfile
+	sh internal/scripts/test-386.sh
 
 test-cross:
 	sh internal/scripts/test-cross.sh

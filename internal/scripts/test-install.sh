@@ -60,3 +60,12 @@ GO
 "$GO" run .
 [ "$(cat data)" = imported ]
 echo "ok: import from another module"
+
+# The README's way, from the checkout itself.
+rm go.mod go.sum data
+"$GO" mod init example.com/importer
+"$GO" mod edit -replace github.com/rwguard/rwguard="$checkout"
+"$GO" mod tidy
+"$GO" run .
+[ "$(cat data)" = imported ]
+echo "ok: import by a replace directive"
