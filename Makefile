@@ -29,7 +29,7 @@ uninstall:
 	rm -f "$(DESTDIR)$(PREFIX)/bin/rwguard" "$(DESTDIR)$(PREFIX)/share/man/man1/rwguard.1"
 
 test:
-	$(GO) test $(RACE) -timeout 20m ./...
+	$(GO) test $(RACE) -count 1 -timeout 20m ./...
 
 test-386:
 	sh internal/scripts/test-386.sh
