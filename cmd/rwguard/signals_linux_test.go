@@ -29,10 +29,14 @@ var relayed = []syscall.Signal{
 }
 
 // signalsRole says its pid, then each signal that it gets, until its input ends.
-func signalsRole([]string) error {
+// Its arguments name signals to catch beside the usual ones.
+func signalsRole(more []string) error {
 	signals := make(chan os.Signal, 100)
 	for _, sig := range append(relayed, marker) {
 		signal.Notify(signals, sig)
+	}
+	for _, name := range more {
+		signal.Notify(signals, unix.SignalNum(name))
 	}
 	fmt.Println("pid", os.Getpid())
 	go func() {
@@ -64,8 +68,8 @@ func awaitRelay(t *testing.T, pid int) {
 	})
 }
 
-func startListener(t *testing.T) (p *testproc.Proc, command int) {
-	p = testproc.Start(t, guarded("write f", "signals"), ownGroup)
+func startListener(t *testing.T, moreSignals ...string) (p *testproc.Proc, command int) {
+	p = testproc.Start(t, guarded("write f", "signals", moreSignals...), ownGroup)
 	fmt.Sscanf(p.Receive(), "pid %d", &command)
 	awaitRelay(t, p.PID())
 	return p, command
@@ -196,17 +200,41 @@ func TestUnreadMessagesDoNotEndTheJob(t *testing.T) {
 	check(t, cmd.Run())
 }
 
+// awaitTidying signals the witness alone and waits until rwguard has noticed,
+// which takes it at least a second of being awake.
+func awaitTidying(t *testing.T, pid, command int) {
+	t.Helper()
+	var others []int
+	testproc.Eventually(t, "there is one witness", func() bool {
+		others = slices.DeleteFunc(children(pid), func(child int) bool { return child == command })
+		return len(others) == 1
+	})
+	check(t, unix.Kill(others[0], unix.SIGTERM))
+	testproc.Eventually(t, "the witness is replaced", func() bool { return !slices.Contains(children(pid), others[0]) })
+}
+
 func TestSignalForTheWitnessAloneIsForgotten(t *testing.T) {
 	inNewDirectory(t)
 	p, command := startListener(t)
-	for _, witness := range children(p.PID()) {
-		if witness != command {
-			check(t, unix.Kill(witness, unix.SIGTERM))
-			testproc.Eventually(t, "the witness is replaced", func() bool { return !slices.Contains(children(p.PID()), witness) })
-		}
-	}
+	awaitTidying(t, p.PID(), command)
 	check(t, p.Process.Signal(unix.SIGTERM))
 	p.Expect("got SIGTERM")
+	p.Finish()
+}
+
+// Remembered, it would make rwguard stop with a command that somebody stops, and continues, alone.
+func TestDeclinedStopIsForgotten(t *testing.T) {
+	inNewDirectory(t)
+	p, command := startListener(t, "SIGTSTP")
+	check(t, p.Process.Signal(unix.SIGTSTP))
+	p.Expect("got SIGTSTP")
+	for range 2 { // the first may end just as the request comes of age
+		awaitTidying(t, p.PID(), command)
+	}
+	check(t, unix.Kill(command, unix.SIGSTOP))
+	awaitState(t, command, true)
+	awaitTidying(t, p.PID(), command)
+	check(t, unix.Kill(command, unix.SIGCONT))
 	p.Finish()
 }
 
