@@ -6,10 +6,10 @@ import (
 	"os/exec"
 	"time"
 
-	"github.com/rwguard/rwguard/rwfile/internal/filelock"
-	"github.com/rwguard/rwguard/rwfile/internal/inherit"
-	"github.com/rwguard/rwguard/rwfile/internal/marker"
-	"github.com/rwguard/rwguard/rwfile/internal/place"
+	"github.com/rwguard/rwguard/internal/filelock"
+	"github.com/rwguard/rwguard/internal/inherit"
+	"github.com/rwguard/rwguard/internal/marker"
+	"github.com/rwguard/rwguard/internal/place"
 )
 
 // Attach prepares cmd, which has not been started, to run under g's hold, as

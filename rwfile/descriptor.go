@@ -9,15 +9,15 @@ import (
 	"strconv"
 	"time"
 
+	"github.com/rwguard/rwguard/internal/access"
+	"github.com/rwguard/rwguard/internal/filelock"
+	"github.com/rwguard/rwguard/internal/inherit"
+	"github.com/rwguard/rwguard/internal/inspect"
+	"github.com/rwguard/rwguard/internal/marker"
+	"github.com/rwguard/rwguard/internal/place"
 	"github.com/rwguard/rwguard/internal/private"
 	"github.com/rwguard/rwguard/internal/procfs"
-	"github.com/rwguard/rwguard/rwfile/internal/access"
-	"github.com/rwguard/rwguard/rwfile/internal/filelock"
-	"github.com/rwguard/rwguard/rwfile/internal/inherit"
-	"github.com/rwguard/rwguard/rwfile/internal/inspect"
-	"github.com/rwguard/rwguard/rwfile/internal/marker"
-	"github.com/rwguard/rwguard/rwfile/internal/place"
-	"github.com/rwguard/rwguard/rwfile/internal/queue"
+	"github.com/rwguard/rwguard/internal/queue"
 )
 
 // A descriptorLock passes the queue, flocks the caller's descriptor and leaves

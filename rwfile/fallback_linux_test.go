@@ -13,10 +13,10 @@ import (
 	"golang.org/x/sys/unix"
 
 	"github.com/rwguard/rwguard/internal/dev/locktest"
+	"github.com/rwguard/rwguard/internal/filelock"
+	"github.com/rwguard/rwguard/internal/queue"
 	"github.com/rwguard/rwguard/internal/testproc"
 	"github.com/rwguard/rwguard/ipc"
-	"github.com/rwguard/rwguard/rwfile/internal/filelock"
-	"github.com/rwguard/rwguard/rwfile/internal/queue"
 )
 
 // A sandbox is a system call that the kernel answers without making it.

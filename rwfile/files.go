@@ -12,8 +12,8 @@ import (
 	"strings"
 	"syscall"
 
-	"github.com/rwguard/rwguard/rwfile/internal/queue"
-	"github.com/rwguard/rwguard/rwfile/internal/replace"
+	"github.com/rwguard/rwguard/internal/queue"
+	"github.com/rwguard/rwguard/internal/replace"
 )
 
 // View calls fn with the file at path, open for reading, under its read lock.

@@ -15,8 +15,8 @@ import (
 	"testing"
 	"time"
 
+	"github.com/rwguard/rwguard/internal/access"
 	"github.com/rwguard/rwguard/internal/testproc"
-	"github.com/rwguard/rwguard/rwfile/internal/access"
 )
 
 // A counter file is its number many times over, so that a partial one shows.

@@ -3,11 +3,11 @@ package rwfile
 import (
 	"sync"
 
-	"github.com/rwguard/rwguard/rwfile/internal/access"
-	"github.com/rwguard/rwguard/rwfile/internal/filelock"
-	"github.com/rwguard/rwguard/rwfile/internal/inherit"
-	"github.com/rwguard/rwguard/rwfile/internal/marker"
-	"github.com/rwguard/rwguard/rwfile/internal/queue"
+	"github.com/rwguard/rwguard/internal/access"
+	"github.com/rwguard/rwguard/internal/filelock"
+	"github.com/rwguard/rwguard/internal/inherit"
+	"github.com/rwguard/rwguard/internal/marker"
+	"github.com/rwguard/rwguard/internal/queue"
 )
 
 // A Guard is one hold on a lock, or on all the locks of a [LockAll].

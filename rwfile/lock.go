@@ -4,10 +4,10 @@ import (
 	"cmp"
 	"context"
 
-	"github.com/rwguard/rwguard/rwfile/internal/filelock"
-	"github.com/rwguard/rwguard/rwfile/internal/marker"
-	"github.com/rwguard/rwguard/rwfile/internal/place"
-	"github.com/rwguard/rwguard/rwfile/internal/queue"
+	"github.com/rwguard/rwguard/internal/filelock"
+	"github.com/rwguard/rwguard/internal/marker"
+	"github.com/rwguard/rwguard/internal/place"
+	"github.com/rwguard/rwguard/internal/queue"
 )
 
 // This file is the whole lock. The queue decides whose turn it is, an flock on

@@ -9,10 +9,10 @@ import (
 	"runtime"
 	"slices"
 
-	"github.com/rwguard/rwguard/rwfile/internal/access"
-	"github.com/rwguard/rwguard/rwfile/internal/filelock"
-	"github.com/rwguard/rwguard/rwfile/internal/place"
-	"github.com/rwguard/rwguard/rwfile/internal/queue"
+	"github.com/rwguard/rwguard/internal/access"
+	"github.com/rwguard/rwguard/internal/filelock"
+	"github.com/rwguard/rwguard/internal/place"
+	"github.com/rwguard/rwguard/internal/queue"
 )
 
 // A Claim is one lock for [LockAll] to take.

@@ -12,9 +12,9 @@ import (
 	"testing"
 
 	"github.com/rwguard/rwguard/internal/dev/locktest"
+	"github.com/rwguard/rwguard/internal/place"
 	"github.com/rwguard/rwguard/internal/testproc"
 	"github.com/rwguard/rwguard/ipc"
-	"github.com/rwguard/rwguard/rwfile/internal/place"
 )
 
 const (

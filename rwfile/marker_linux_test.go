@@ -14,8 +14,8 @@ import (
 	"golang.org/x/sys/unix"
 
 	"github.com/rwguard/rwguard/internal/dev/locktest"
+	"github.com/rwguard/rwguard/internal/marker"
 	"github.com/rwguard/rwguard/internal/testproc"
-	"github.com/rwguard/rwguard/rwfile/internal/marker"
 )
 
 // scriptRole writes, with a shell script attached that gets the path as $0,

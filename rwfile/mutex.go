@@ -9,9 +9,9 @@ import (
 	"sync/atomic"
 
 	"github.com/rwguard/rwguard/internal/handle"
+	"github.com/rwguard/rwguard/internal/place"
+	"github.com/rwguard/rwguard/internal/queue"
 	"github.com/rwguard/rwguard/ipc"
-	"github.com/rwguard/rwguard/rwfile/internal/place"
-	"github.com/rwguard/rwguard/rwfile/internal/queue"
 )
 
 // A Mutex is a reader-writer lock named by a file. Any number of readers hold

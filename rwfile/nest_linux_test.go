@@ -11,8 +11,8 @@ import (
 	"strings"
 	"testing"
 
+	"github.com/rwguard/rwguard/internal/inherit"
 	"github.com/rwguard/rwguard/internal/testproc"
-	"github.com/rwguard/rwguard/rwfile/internal/inherit"
 )
 
 var waysOfNesting = map[string]testproc.Option{

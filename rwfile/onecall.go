@@ -3,7 +3,7 @@ package rwfile
 import (
 	"context"
 
-	"github.com/rwguard/rwguard/rwfile/internal/queue"
+	"github.com/rwguard/rwguard/internal/queue"
 )
 
 // Lock waits for the lock named by path as the writer. There is nothing to

@@ -9,13 +9,13 @@ import (
 	"sync/atomic"
 	"syscall"
 
+	"github.com/rwguard/rwguard/internal/access"
+	"github.com/rwguard/rwguard/internal/filelock"
 	"github.com/rwguard/rwguard/internal/handle"
 	"github.com/rwguard/rwguard/internal/line"
-	"github.com/rwguard/rwguard/rwfile/internal/access"
-	"github.com/rwguard/rwguard/rwfile/internal/filelock"
-	"github.com/rwguard/rwguard/rwfile/internal/marker"
-	"github.com/rwguard/rwguard/rwfile/internal/place"
-	"github.com/rwguard/rwguard/rwfile/internal/queue"
+	"github.com/rwguard/rwguard/internal/marker"
+	"github.com/rwguard/rwguard/internal/place"
+	"github.com/rwguard/rwguard/internal/queue"
 )
 
 // A lock is what a Mutex has open for the name that its path leads to. It is

@@ -5,10 +5,10 @@ import (
 	"io/fs"
 	"time"
 
+	"github.com/rwguard/rwguard/internal/access"
+	"github.com/rwguard/rwguard/internal/filelock"
+	"github.com/rwguard/rwguard/internal/queue"
 	"github.com/rwguard/rwguard/ipc"
-	"github.com/rwguard/rwguard/rwfile/internal/access"
-	"github.com/rwguard/rwguard/rwfile/internal/filelock"
-	"github.com/rwguard/rwguard/rwfile/internal/queue"
 )
 
 // A Mode is a way to hold the lock.

@@ -11,9 +11,9 @@ import (
 
 	"golang.org/x/sys/unix"
 
+	"github.com/rwguard/rwguard/internal/place"
+	"github.com/rwguard/rwguard/internal/queue"
 	"github.com/rwguard/rwguard/internal/testproc"
-	"github.com/rwguard/rwguard/rwfile/internal/place"
-	"github.com/rwguard/rwguard/rwfile/internal/queue"
 )
 
 func TestAllSpellingsShareOneQueue(t *testing.T) {

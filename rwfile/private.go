@@ -5,8 +5,8 @@ import (
 	"io"
 	"runtime"
 
+	"github.com/rwguard/rwguard/internal/filelock"
 	"github.com/rwguard/rwguard/internal/private"
-	"github.com/rwguard/rwguard/rwfile/internal/filelock"
 )
 
 func init() { private.Rwfile = forCommand{} }

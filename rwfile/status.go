@@ -1,9 +1,9 @@
 package rwfile
 
 import (
-	"github.com/rwguard/rwguard/rwfile/internal/filelock"
-	"github.com/rwguard/rwguard/rwfile/internal/inspect"
-	"github.com/rwguard/rwguard/rwfile/internal/place"
+	"github.com/rwguard/rwguard/internal/filelock"
+	"github.com/rwguard/rwguard/internal/inspect"
+	"github.com/rwguard/rwguard/internal/place"
 )
 
 // A State is whether and how a lock is held.

@@ -15,10 +15,10 @@ import (
 	"golang.org/x/sys/unix"
 
 	"github.com/rwguard/rwguard/internal/dev/locktest"
+	"github.com/rwguard/rwguard/internal/place"
+	"github.com/rwguard/rwguard/internal/queue"
 	"github.com/rwguard/rwguard/internal/testproc"
 	"github.com/rwguard/rwguard/ipc"
-	"github.com/rwguard/rwguard/rwfile/internal/place"
-	"github.com/rwguard/rwguard/rwfile/internal/queue"
 )
 
 const (

@@ -7,10 +7,10 @@ import (
 	"time"
 
 	"github.com/rwguard/rwguard/internal/handle"
-	"github.com/rwguard/rwguard/rwfile/internal/inherit"
-	"github.com/rwguard/rwguard/rwfile/internal/marker"
-	"github.com/rwguard/rwguard/rwfile/internal/place"
-	"github.com/rwguard/rwguard/rwfile/internal/queue"
+	"github.com/rwguard/rwguard/internal/inherit"
+	"github.com/rwguard/rwguard/internal/marker"
+	"github.com/rwguard/rwguard/internal/place"
+	"github.com/rwguard/rwguard/internal/queue"
 )
 
 // wait takes the lock in the calling goroutine's turn.

@@ -1,0 +1,56 @@
+package access
+
+import (
+	"errors"
+	"io/fs"
+	"os"
+	"testing"
+
+	"github.com/rwguard/rwguard/internal/place"
+	"github.com/rwguard/rwguard/internal/place/placetest"
+	"github.com/rwguard/rwguard/internal/testproc"
+)
+
+func TestSideFileIsOpenToWhoeverCanOpenTheFile(t *testing.T) {
+	for _, c := range []struct {
+		file, side fs.FileMode
+		network    bool
+	}{
+		{0o600, 0o600, false}, {0o640, 0o640, false}, {0o664, 0o664, false}, {0o444, 0o644, false}, {0o666, 0o666, false},
+		{0o606, 0o600, false}, {0o640, 0o660, true}, {0o444, 0o666, true},
+	} {
+		who := Policy{Place: placetest.New(t, "")}
+		who.Place.Network = c.network
+		testproc.Check(t, os.Chmod(who.Place.Path, c.file))
+		path := who.Place.Beside("role")
+		f, err := who.OpenSideFile(path, false, true)
+		testproc.Check(t, err)
+		who.Share(path, f)
+		f.Close()
+		if st, _ := place.StatPath(path); st.Owner.Mode != c.side {
+			t.Errorf("%+v: %v", c, st.Owner.Mode)
+		}
+	}
+}
+
+func TestStrangersMarkerCountsOnlyWhereItProvesARightToReplace(t *testing.T) {
+	who := Policy{Place: placetest.New(t, "")}
+	path, strangers := who.Place.Beside("role"), place.Stat{Owner: place.Owner{UID: 61004}, Links: 1}
+	if !who.TrustsMarker(path, strangers) {
+		t.Error("not trusted in an ordinary directory")
+	}
+	testproc.Check(t, os.Chmod(who.Place.Dir, 0o777|fs.ModeSticky))
+	if who.TrustsMarker(path, strangers) {
+		t.Error("trusted in a sticky directory")
+	}
+	testproc.Check(t, os.Chmod(who.Place.Path, 0o644))
+	if !who.TrustsMarker(path, strangers) {
+		t.Error("not trusted though it can open the file")
+	}
+}
+
+func TestCreateNeverOpensAnExistingFile(t *testing.T) {
+	if _, err := (Perm{Mode: 0o666}).Create(placetest.New(t, "").Path, 0); !errors.Is(err, fs.ErrExist) {
+		t.Fatal(err)
+	}
+}

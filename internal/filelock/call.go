@@ -1,0 +1,136 @@
+package filelock
+
+import (
+	"context"
+	"errors"
+	"slices"
+	"sync"
+	"syscall"
+
+	"github.com/gofrs/flock"
+
+	"github.com/rwguard/rwguard/internal/place"
+)
+
+// A call is a blocking lock on a goroutine of its own. Go restarts it after any
+// signal, so a waiter that gives up abandons it. The next waiter for the same
+// lock adopts it, which keeps repeated timeouts from piling up threads and
+// descriptors. If nobody has by the time it succeeds, it lets go at once.
+type call struct {
+	key  callKey
+	lock Dropper
+	done chan struct{} // closed under abandoned.mu
+	err  error
+}
+
+type callKey struct {
+	path string
+	file place.ID
+	mode Mode
+	kind callKind
+}
+
+// A callKind tells the type of a call's lock.
+type callKind int
+
+const (
+	forFile callKind = iota
+	forPathLock
+	forSeat
+)
+
+// A Dropper is a lock that can be unlocked and closed.
+type Dropper interface{ Drop() }
+
+// abandoned belongs to the process, since a call can outlast every lock.
+var abandoned struct {
+	mu    sync.Mutex
+	calls []*call
+}
+
+// adoptCall returns an abandoned call, or nil.
+func adoptCall(key callKey) *call {
+	abandoned.mu.Lock()
+	defer abandoned.mu.Unlock()
+	i := slices.IndexFunc(abandoned.calls, func(c *call) bool { return c.key == key })
+	if i < 0 {
+		return nil
+	}
+	c := abandoned.calls[i]
+	abandoned.calls = slices.Delete(abandoned.calls, i, i+1)
+	return c
+}
+
+// Abandoned returns how many abandoned calls wait for the file's flock.
+func Abandoned(file place.ID) (n int) {
+	abandoned.mu.Lock()
+	defer abandoned.mu.Unlock()
+	for _, c := range abandoned.calls {
+		if c.key.file == file && c.key.kind != forSeat {
+			n++
+		}
+	}
+	return n
+}
+
+func startCall(key callKey, lock Dropper, block func() error) *call {
+	c := &call{key: key, lock: lock, done: make(chan struct{})}
+	go func() {
+		for !c.finish(block()) {
+		}
+	}()
+	return c
+}
+
+// finish ends the call with err, unless it was interrupted and is still wanted.
+func (c *call) finish(err error) bool {
+	abandoned.mu.Lock()
+	defer abandoned.mu.Unlock()
+	i := slices.Index(abandoned.calls, c)
+	if i < 0 && errors.Is(err, syscall.EINTR) {
+		return false
+	}
+	if i >= 0 {
+		abandoned.calls = slices.Delete(abandoned.calls, i, i+1)
+	}
+	if i >= 0 || err != nil {
+		c.lock.Drop()
+	}
+	c.err = err
+	close(c.done)
+	return true
+}
+
+// wait returns the lock, or abandons the call when ctx is done.
+func (c *call) wait(ctx context.Context) (Dropper, error) {
+	select {
+	case <-c.done:
+		return c.lock, c.err
+	case <-ctx.Done():
+	}
+	abandoned.mu.Lock()
+	defer abandoned.mu.Unlock()
+	select {
+	case <-c.done:
+		return c.lock, c.err
+	default:
+		abandoned.calls = append(abandoned.calls, c)
+		return nil, ctx.Err()
+	}
+}
+
+type pathLock struct{ *flock.Flock }
+
+func (l pathLock) Drop() { _ = l.Unlock() } // nobody is there to be told
+
+// LockPath waits, through gofrs/flock, for the exclusive lock on the existing file at path.
+func LockPath(ctx context.Context, path string, file place.ID) (Dropper, error) {
+	key := callKey{path, file, Exclusive, forPathLock}
+	c := adoptCall(key)
+	if c == nil {
+		// With no permissions to compare, it always reopens for writing when NFS demands it.
+		l := pathLock{flock.New(path, flock.SetFlag(openFlags|NoFollow), flock.SetPermissions(0))}
+		c = startCall(key, l, l.Lock)
+	}
+	return c.wait(ctx)
+}

@@ -1,0 +1,160 @@
+//go:build unix
+
+package filelock
+
+import (
+	"fmt"
+	"io/fs"
+	"os"
+	"strconv"
+
+	"golang.org/x/sys/unix"
+
+	"github.com/rwguard/rwguard/internal/place"
+)
+
+// Advisory is true where a lock does not hinder the use of a file, and an open file can be replaced.
+const Advisory = true
+
+// NoFollow is a flag for [Open] that refuses a symlink.
+const NoFollow = unix.O_NOFOLLOW
+
+// openFlags keep the opening of a FIFO from blocking and a terminal from becoming ours.
+const openFlags = unix.O_NONBLOCK | unix.O_NOCTTY
+
+type descriptor = int
+
+// Open opens path with the flags of os.OpenFile. A file that may not be read is
+// opened for writing. The error is [ErrBusy] while somebody has a lease on it.
+func Open(path string, flags int, perm fs.FileMode) (*File, error) {
+	fd, err := open(path, flags, perm)
+	if err == unix.EACCES && flags&(unix.O_ACCMODE|unix.O_CREAT) == unix.O_RDONLY {
+		if writable, err2 := open(path, flags|unix.O_WRONLY, 0); err2 == nil {
+			fd, err = writable, nil
+		}
+	}
+	if err != nil {
+		return nil, translate(err)
+	}
+	f, err := newFile(fd, path)
+	if err == nil {
+		f.Created = flags&unix.O_EXCL != 0
+	}
+	return f, err
+}
+
+func open(path string, flags int, perm fs.FileMode) (fd int, err error) {
+	err = place.Uninterrupted(func() (err error) {
+		fd, err = unix.Open(path, flags|openFlags|unix.O_CLOEXEC, uint32(perm.Perm()))
+		return err
+	})
+	return fd, err
+}
+
+// Borrow returns a File for the caller's descriptor fd. Its lock stays on fd after Close or Drop.
+func Borrow(fd int) (*File, error) {
+	own, err := unix.FcntlInt(uintptr(fd), unix.F_DUPFD_CLOEXEC, 0)
+	if err != nil {
+		return nil, err
+	}
+	f, err := newFile(own, "descriptor "+strconv.Itoa(fd))
+	if err == nil {
+		f.lent = true
+	}
+	return f, err
+}
+
+func newFile(fd int, path string) (*File, error) {
+	st, err := place.StatOpen(fd)
+	if err != nil {
+		unix.Close(fd)
+		return nil, translate(err)
+	}
+	return &File{Opened: st, fd: fd, path: path, kind: place.KindOf(fd)}, nil
+}
+
+// FD returns the descriptor, which remains f's.
+func (f *File) FD() int { return f.fd }
+
+// Dup returns a copy of the descriptor, which shares its lock and its offset.
+func (f *File) Dup() (*os.File, error) {
+	fd, err := unix.FcntlInt(uintptr(f.fd), unix.F_DUPFD_CLOEXEC, 0)
+	if err != nil {
+		return nil, err
+	}
+	return os.NewFile(uintptr(fd), f.path), nil
+}
+
+// Chmod sets the permission bits.
+func (f *File) Chmod(perm fs.FileMode) error { return unix.Fchmod(f.fd, uint32(perm.Perm())) }
+
+// AtPath reports whether the path that f was opened by still leads to it.
+func (f *File) AtPath() bool {
+	now, err := place.StatPath(f.path)
+	return err == nil && now.ID == f.Opened.ID
+}
+
+// Deleted reports whether the file has no name left.
+func (f *File) Deleted() bool {
+	now, err := place.StatOpen(f.fd)
+	return err != nil || now.Links == 0
+}
+
+func (m Mode) operation() int {
+	if m == Shared {
+		return unix.LOCK_SH
+	}
+	return unix.LOCK_EX
+}
+
+// TryLock takes the lock or returns [ErrBusy]. On Linux a failed upgrade loses the shared lock.
+func (f *File) TryLock(mode Mode) error {
+	return f.lockError(f.quickFlock(mode.operation() | unix.LOCK_NB))
+}
+
+// Downgrade turns an exclusive lock into a shared one. Nobody can come in between.
+func (f *File) Downgrade() error {
+	f.handOver()
+	return f.TryLock(Shared)
+}
+
+// Unlock releases the lock, for all who have a copy of the descriptor.
+func (f *File) Unlock() error {
+	if err := f.quickFlock(unix.LOCK_UN); err != unix.ESTALE {
+		return err
+	}
+	return nil // it went with the file
+}
+
+// Close closes the descriptor. Its lock lasts while there are copies.
+func (f *File) Close() { unix.Close(f.fd) }
+
+func (f *File) block(mode Mode) error { return f.lockError(unix.Flock(f.fd, mode.operation())) }
+
+func (f *File) flock(operation int) error {
+	return place.Uninterrupted(func() error { return unix.Flock(f.fd, operation) })
+}
+
+func (f *File) lockError(err error) error {
+	switch {
+	case err == nil:
+		return nil
+	case err == unix.EACCES && f.kind == place.SMB:
+		return ErrBusy
+	case err == unix.EBADF && !f.lent:
+		return errNeedsWrite
+	case err == unix.ENOLCK, err == unix.ENOSYS, err == unix.EOPNOTSUPP, err == unix.ENOTSUP, err == unix.EINVAL:
+		return fmt.Errorf("its file system does not support locking (flock: %w); lock a file on another file system", err)
+	}
+	return translate(err)
+}
+
+func translate(err error) error {
+	switch err {
+	case unix.EWOULDBLOCK:
+		return ErrBusy
+	case unix.ESTALE:
+		return ErrStale
+	}
+	return err
+}

@@ -1,0 +1,86 @@
+// Package filelock is the system's lock on an open file, flock or LockFileEx,
+// with waits that can be cancelled and descriptors that are kept between holds.
+package filelock
+
+import (
+	"context"
+	"errors"
+
+	"github.com/rwguard/rwguard/internal/line"
+	"github.com/rwguard/rwguard/internal/place"
+)
+
+// A Mode is a way to hold a lock.
+type Mode int
+
+const (
+	Shared Mode = 1 + iota
+	Exclusive
+)
+
+var (
+	// ErrBusy means that a try would have had to wait.
+	ErrBusy = line.ErrBusy
+
+	// ErrStale means that the file is no longer at its path, which must be opened again.
+	ErrStale = errors.New("the path never names the file that was opened through it; its file system may lack stable inode numbers")
+
+	// errNeedsWrite is how NFS refuses an exclusive lock on a read-only descriptor.
+	errNeedsWrite = errors.New("its file system locks only files that are open for writing")
+)
+
+// A File is an open file for locking. It is not an os.File, whose finalizer
+// would end a hold that the program has lost track of.
+type File struct {
+	// Opened describes the file as it was opened.
+	Opened place.Stat
+	// Created is set if opening the file made it.
+	Created bool
+
+	fd   descriptor
+	path string
+	kind place.Kind
+	lent bool // a copy of somebody else's descriptor, which is not ours to unlock
+
+	// The Pool's mu guards these.
+	holders int
+	retired bool // never shared or kept again
+}
+
+// Lock takes the lock on f, or returns [ErrBusy] if it must not wait. It
+// returns f, or another File for the same file. On an error f is gone.
+func (f *File) Lock(ctx context.Context, mode Mode, wait bool) (*File, error) {
+	switch err := f.TryLock(mode); {
+	case err == nil:
+		return f, nil
+	case err == ErrBusy && wait:
+		return f.await(ctx, mode)
+	default:
+		f.Close()
+		return nil, err
+	}
+}
+
+func (f *File) await(ctx context.Context, mode Mode) (*File, error) {
+	key := callKey{f.path, f.Opened.ID, mode, forFile}
+	c := adoptCall(key)
+	if c != nil {
+		f.Close()
+	} else {
+		c = startCall(key, f, func() error { return f.block(mode) })
+	}
+	locked, err := c.wait(ctx)
+	if err != nil {
+		return nil, err
+	}
+	return locked.(*File), nil
+}
+
+// Drop unlocks and closes f. To close is not enough: a child between fork and
+// exec has a copy of the descriptor.
+func (f *File) Drop() {
+	if !f.lent {
+		_ = f.Unlock() // Close is the last resort
+	}
+	f.Close()
+}

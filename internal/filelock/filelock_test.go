@@ -1,0 +1,83 @@
+package filelock
+
+import (
+	"context"
+	"testing"
+
+	"github.com/rwguard/rwguard/internal/place/placetest"
+	"github.com/rwguard/rwguard/internal/testproc"
+)
+
+func mustOpen(t *testing.T, path string) *File {
+	t.Helper()
+	f, err := Open(path, 0, 0)
+	testproc.Check(t, err)
+	return f
+}
+
+func wantTry(t *testing.T, path string, mode Mode, want error) {
+	t.Helper()
+	f, err := mustOpen(t, path).Lock(t.Context(), mode, false)
+	if testproc.WantError(t, err, want); err == nil {
+		f.Drop()
+	}
+}
+
+// abandon returns a held file with an abandoned call waiting for it.
+func abandon(t *testing.T, byPath bool) (holder *File) {
+	holder = mustOpen(t, placetest.New(t, "").Path)
+	testproc.Check(t, holder.TryLock(Exclusive))
+	ctx, cancel := context.WithCancel(t.Context())
+	cancel()
+	for range 3 {
+		var err error
+		if byPath {
+			_, err = LockPath(ctx, holder.path, holder.Opened.ID)
+		} else {
+			_, err = mustOpen(t, holder.path).Lock(ctx, Exclusive, true)
+		}
+		testproc.WantError(t, err, context.Canceled)
+	}
+	if n := Abandoned(holder.Opened.ID); n != 1 {
+		t.Fatalf("%d calls", n)
+	}
+	return holder
+}
+
+func TestAbandonedCallIsReusedAndLetsGo(t *testing.T) {
+	for _, byPath := range []bool{false, true} {
+		holder := abandon(t, byPath)
+		holder.Drop()
+		testproc.Eventually(t, "the call has ended", func() bool { return Abandoned(holder.Opened.ID) == 0 })
+		wantTry(t, holder.path, Exclusive, nil)
+	}
+}
+
+func TestDowngradeAdmitsReadersAlone(t *testing.T) {
+	f := mustOpen(t, placetest.New(t, "").Path)
+	defer f.Drop()
+	testproc.Check(t, f.TryLock(Exclusive))
+	wantTry(t, f.path, Shared, ErrBusy)
+	testproc.Check(t, f.Downgrade())
+	wantTry(t, f.path, Shared, nil)
+	wantTry(t, f.path, Exclusive, ErrBusy)
+}
+
+func TestReadersOfAPoolShareADescriptorUntilTheLastHasGone(t *testing.T) {
+	var p Pool
+	defer p.Close()
+	path, opened := placetest.New(t, "").Path, 0
+	lock := func(mode Mode) (*File, error) {
+		return p.Lock(t.Context(), mode, false, func(bool) (*File, error) { opened++; return Open(path, 0, 0) })
+	}
+	first, _ := lock(Shared)
+	second, _ := lock(Shared)
+	if first != second || opened != 1 {
+		t.Fatalf("opened %d times", opened)
+	}
+	testproc.Check(t, p.Release(first))
+	_, err := lock(Exclusive)
+	testproc.WantError(t, err, ErrBusy)
+	testproc.Check(t, p.Release(second))
+	wantTry(t, path, Exclusive, nil)
+}

@@ -1,0 +1,100 @@
+package filelock
+
+import (
+	"math/rand/v2"
+	"os"
+	"runtime"
+	"strconv"
+	"strings"
+	"syscall"
+	"time"
+	"unsafe"
+
+	"golang.org/x/sys/unix"
+
+	"github.com/rwguard/rwguard/internal/place"
+)
+
+// quickFlock is flock for operations that do not wait. Where that is certain,
+// it bypasses the scheduler.
+func (f *File) quickFlock(operation int) error {
+	if f.kind.Local() {
+		switch _, _, errno := syscall.RawSyscall6(unix.SYS_FLOCK, uintptr(f.fd), uintptr(operation), 0, 0, 0, 0); errno {
+		case 0:
+			return nil
+		case unix.EWOULDBLOCK:
+			return errno
+		}
+	}
+	return f.flock(operation)
+}
+
+// SameLock reports whether two paths with one [place.ID] lead to one lock. Hard
+// links in a lower layer of overlayfs do not. To find out, it locks a byte
+// that nobody uses through one path, and looks for that through the other.
+func SameLock(a, b string) bool {
+	first, err := Open(a, 0, 0)
+	if err != nil {
+		return true
+	}
+	defer first.Close()
+	if first.kind != place.Overlay {
+		return true
+	}
+	second, err := Open(b, 0, 0)
+	if err != nil {
+		return true
+	}
+	defer second.Close()
+	at := unix.Flock_t{Type: unix.F_RDLCK, Start: 1<<61 + rand.Int64N(1<<61), Len: 1}
+	if unix.FcntlFlock(uintptr(first.fd), unix.F_OFD_SETLK, &at) != nil {
+		return true
+	}
+	at.Type = unix.F_WRLCK
+	return unix.FcntlFlock(uintptr(second.fd), unix.F_OFD_GETLK, &at) != nil || at.Type != unix.F_UNLCK
+}
+
+// EndAbandoned interrupts the abandoned calls and returns when they hold
+// nothing. One that succeeded just as the process stopped would otherwise keep
+// its lock. It changes how SIGURG is handled meanwhile, so it is not for a library.
+func EndAbandoned() {
+	remaining := func() bool {
+		abandoned.mu.Lock()
+		defer abandoned.mu.Unlock()
+		return len(abandoned.calls) > 0
+	}
+	if !remaining() {
+		return
+	}
+	defer withoutRestart()()
+	for deadline := time.Now().Add(time.Second); remaining() && time.Now().Before(deadline); time.Sleep(200 * time.Microsecond) {
+		threads, _ := os.ReadDir("/proc/self/task")
+		for _, thread := range threads {
+			id, _ := strconv.Atoi(thread.Name())
+			_ = unix.Tgkill(os.Getpid(), id, unix.SIGURG) // it may have ended
+		}
+	}
+}
+
+// withoutRestart makes SIGURG, which the runtime handles, end a system call with EINTR.
+func withoutRestart() (restore func()) {
+	type action [16]uintptr    // has room for any architecture's struct sigaction
+	const restart = 0x10000000 // SA_RESTART
+	mips, maskSize := strings.HasPrefix(runtime.GOARCH, "mips"), uintptr(8)
+	if mips {
+		maskSize = 16
+	}
+	sigaction := func(next, previous *action) {
+		unix.RawSyscall6(unix.SYS_RT_SIGACTION, uintptr(unix.SIGURG), uintptr(unsafe.Pointer(next)), uintptr(unsafe.Pointer(previous)), maskSize, 0, 0)
+	}
+	var saved action
+	sigaction(nil, &saved)
+	changed := saved
+	if mips {
+		*(*uint32)(unsafe.Pointer(&changed)) &^= restart
+	} else {
+		changed[1] &^= restart
+	}
+	sigaction(&changed, nil)
+	return func() { sigaction(&saved, nil) }
+}

@@ -1,0 +1,142 @@
+//go:build unix
+
+package inherit
+
+import (
+	"errors"
+	"io"
+	"io/fs"
+	"os"
+	"slices"
+	"sync"
+
+	"golang.org/x/sys/unix"
+
+	"github.com/rwguard/rwguard/internal/place"
+	"github.com/rwguard/rwguard/internal/procfs"
+)
+
+// A descriptor is one that this process was started with.
+type descriptor struct {
+	fd   int
+	file place.ID
+	mark int64 // as it was at first; zero if it had none
+}
+
+var inherited = sync.OnceValue(func() (found []descriptor) {
+	fds, err := procfs.OwnDescriptors()
+	if err != nil && os.Getenv(Variable) != "" {
+		// Without /proc we must try one number after another.
+		for fd := range 1024 {
+			fds = append(fds, fd)
+		}
+	}
+	for _, fd := range fds {
+		if d, ok := look(fd); ok {
+			found = append(found, d)
+		}
+	}
+	return found
+})
+
+func look(fd int) (d descriptor, ok bool) {
+	// What Go opens is close-on-exec, so this also skips our own holds.
+	if flags, err := unix.FcntlInt(uintptr(fd), unix.F_GETFD, 0); err != nil || flags&unix.FD_CLOEXEC != 0 {
+		return d, false
+	}
+	st, err := place.StatOpen(fd)
+	d = descriptor{fd: fd, file: st.ID}
+	// An ordinary file that is being read can reach a mark's offset too, but it
+	// is not opened the way ours are.
+	if flags, _ := unix.FcntlInt(uintptr(fd), unix.F_GETFL, 0); flags&unix.O_NONBLOCK != 0 {
+		if at, _ := unix.Seek(fd, 0, io.SeekCurrent); at&^(markRandom|markWriteBit) == markPrefix {
+			d.mark = at
+		}
+	}
+	return d, err == nil
+}
+
+func marked() (holds []Hold) {
+	for _, d := range inherited() {
+		if d.mark != 0 {
+			holds = append(holds, Hold{Write: d.mark&markWriteBit != 0, file: d.file, mark: d.mark})
+		}
+	}
+	return holds
+}
+
+func (h Hold) state() State {
+	hadCopy := false
+	for _, d := range inherited() {
+		if d.file != h.file || d.mark != h.mark || d.mark == 0 {
+			continue
+		}
+		if now, _ := look(d.fd); now == d {
+			lock, known := procfs.OwnLock(d.fd)
+			return liveState(h.Write && (lock.Exclusive || !known))
+		}
+		hadCopy = true
+	}
+	if h.PID == 0 {
+		return Ended
+	}
+
+	// Our copy is gone or cleared. See whether the holder, or an heir, still has one.
+	state, err := h.stateIn(h.PID)
+	if state != Ended {
+		return state
+	}
+	pids := procfs.PIDs()
+	for _, pid := range pids {
+		if state, _ := h.stateIn(pid); state != Ended {
+			return state
+		}
+	}
+	if errors.Is(err, fs.ErrPermission) && hasTaken(h.PID, h.file) ||
+		len(pids) == 0 && !hadCopy && unix.Kill(h.PID, 0) != unix.ESRCH {
+		return Unconfirmed
+	}
+	return Ended
+}
+
+func (h Hold) stateIn(pid int) (State, error) {
+	descriptors, err := procfs.LockedDescriptors(pid)
+	for _, d := range descriptors {
+		if d.Inode == h.file.Ino && d.Offset == h.mark && (h.mark != 0 || d.PID == h.PID) {
+			return liveState(h.Write && d.Exclusive), nil
+		}
+	}
+	return Ended, err
+}
+
+// hasTaken is all that can be known of another user's process.
+func hasTaken(pid int, file place.ID) bool {
+	locks, _ := procfs.Locks()
+	return slices.ContainsFunc(locks, func(l procfs.Lock) bool { return l.Inode == file.Ino && !l.Waiting && l.PID == pid })
+}
+
+// SharesLock reports whether this process was started with a descriptor that
+// has a plain shared flock on the file, as a script's commands are.
+func SharesLock(file place.ID) bool {
+	return slices.ContainsFunc(inherited(), func(d descriptor) bool {
+		if d.file != file {
+			return false
+		}
+		lock, locked := procfs.OwnLock(d.fd)
+		return locked && !lock.Exclusive
+	})
+}
+
+// InAncestors reports whether this process or an ancestor has any flock on the file.
+func InAncestors(file place.ID) bool {
+	for pid := os.Getpid(); pid != 0; {
+		descriptors, err := procfs.LockedDescriptors(pid)
+		if slices.ContainsFunc(descriptors, func(d procfs.Descriptor) bool { return d.Inode == file.Ino }) ||
+			errors.Is(err, fs.ErrPermission) && hasTaken(pid, file) {
+			return true
+		}
+		p, _ := procfs.Find(pid)
+		pid = p.Parent
+	}
+	return false
+}

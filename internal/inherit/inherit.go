@@ -1,0 +1,128 @@
+// Package inherit passes a hold to child processes, and recognises the holds
+// that this process was started under.
+package inherit
+
+import (
+	"fmt"
+	"os"
+	"os/exec"
+	"slices"
+	"strings"
+	"sync"
+
+	"github.com/rwguard/rwguard/internal/place"
+)
+
+// Variable tells children which holds they run under. Other releases depend on
+// it and on entryFormat: see docs/format.md.
+const Variable = "RWGUARD_HELD"
+
+const entryFormat = "%d:%d:%d:%d:%d:%s"
+
+// A Hold is one that this process was started under. It may have ended since.
+type Hold struct {
+	Write bool
+	PID   int // zero if unknown
+
+	file place.ID
+	mark int64  // tells it from the same process's other holds
+	name string // the digest of the name; empty if unknown
+}
+
+// A State is what has become of a [Hold].
+type State int
+
+const (
+	Ended       State = iota
+	Unconfirmed       // it seems to last, but its holder is hidden from us
+	Reading           // also after a downgrade
+	Writing
+)
+
+func liveState(write bool) State {
+	if write {
+		return Writing
+	}
+	return Reading
+}
+
+func (h Hold) entry() string {
+	mode := 1
+	if h.Write {
+		mode = 2
+	}
+	return fmt.Sprintf(entryFormat, mode, h.PID, h.file.Dev, h.file.Ino, h.mark, h.name)
+}
+
+func parse(text string) (holds []Hold) {
+	for word := range strings.FieldsSeq(text) {
+		var h Hold
+		var mode int
+		_, err := fmt.Sscanf(word, entryFormat, &mode, &h.PID, &h.file.Dev, &h.file.Ino, &h.mark, &h.name)
+		if h.Write = mode == 2; err == nil && (mode == 1 || mode == 2) && h.PID > 0 {
+			holds = append(holds, h)
+		}
+	}
+	return holds
+}
+
+// all draws on both the environment and inherited descriptors, because
+// programs in between drop one or the other.
+var all = sync.OnceValue(func() []Hold {
+	holds := parse(os.Getenv(Variable))
+	for _, found := range marked() {
+		if !slices.ContainsFunc(holds, func(h Hold) bool { return h.file == found.file && h.mark == found.mark }) {
+			holds = append(holds, found)
+		}
+	}
+	return holds
+})
+
+// ended spares a process that has outlived a hold from looking for it again.
+var ended sync.Map
+
+// Find returns the hold that this process runs under, on one of the names of p
+// or on one of the files at paths.
+func Find(p *place.Place, paths func() []string) (Hold, State) {
+	if len(all()) == 0 {
+		return Hold{}, Ended
+	}
+	var files []place.ID
+	for _, path := range paths() {
+		if st, err := place.StatPath(path); err == nil {
+			files = append(files, st.ID)
+		}
+	}
+	names := p.Digests()
+	for _, h := range all() {
+		if _, known := ended.Load(h); known || !slices.Contains(files, h.file) && !slices.Contains(names, h.name) {
+			continue
+		}
+		if state := h.state(); state != Ended {
+			return h, state
+		}
+		ended.Store(h, nil)
+	}
+	return Hold{}, Ended
+}
+
+// AddTo has cmd run under t's hold, which is on p.
+func (t *Token) AddTo(cmd *exec.Cmd, write bool, p *place.Place) {
+	env := slices.Clone(cmd.Env)
+	if env == nil {
+		env = cmd.Environ()
+	}
+	held := os.Getenv(Variable)
+	env = slices.DeleteFunc(env, func(pair string) bool {
+		value, ok := strings.CutPrefix(pair, Variable+"=")
+		if ok {
+			held = value
+		}
+		return ok
+	})
+	for _, name := range p.Digests() {
+		held += " " + Hold{write, os.Getpid(), t.id, t.mark, name}.entry()
+	}
+	cmd.Env = append(env, Variable+"="+strings.TrimSpace(held))
+	cmd.ExtraFiles = slices.Concat(cmd.ExtraFiles, t.files)
+}

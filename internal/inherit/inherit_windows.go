@@ -1,0 +1,57 @@
+package inherit
+
+import (
+	"fmt"
+	"math/rand/v2"
+	"os"
+
+	"golang.org/x/sys/windows"
+
+	"github.com/rwguard/rwguard/internal/filelock"
+	"github.com/rwguard/rwguard/internal/place"
+)
+
+// A Token is a named event that exists for as long as a hold lasts. Children
+// cannot inherit the lock itself, but they can look for this.
+type Token struct {
+	event windows.Handle
+	mark  int64
+	id    place.ID   // always zero: the name alone identifies a lock
+	files []*os.File // always none
+}
+
+func eventName(pid int, mark int64) *uint16 {
+	name, _ := windows.UTF16PtrFromString(fmt.Sprintf(`Local\rwguard-%d-%d`, pid, mark)) // has no NUL
+	return name
+}
+
+// NewToken returns the token of a hold.
+func NewToken(bool, []*filelock.File) (t *Token, err error) {
+	t = &Token{mark: rand.Int64()}
+	if t.event, err = windows.CreateEvent(nil, 0, 0, eventName(os.Getpid(), t.mark)); err != nil {
+		return nil, err
+	}
+	return t, nil
+}
+
+// End closes t.
+func (t *Token) End(bool) { windows.CloseHandle(t.event) }
+
+func marked() []Hold { return nil }
+
+func (h Hold) state() State {
+	switch event, err := windows.OpenEvent(windows.SYNCHRONIZE, false, eventName(h.PID, h.mark)); err {
+	case nil:
+		windows.CloseHandle(event)
+	case windows.ERROR_ACCESS_DENIED: // it exists, for another user
+	default:
+		return Ended
+	}
+	return liveState(h.Write)
+}
+
+// SharesLock is false: no lock is inherited.
+func SharesLock(place.ID) bool { return false }
+
+// InAncestors is false, for the same reason.
+func InAncestors(place.ID) bool { return false }

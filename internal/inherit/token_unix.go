@@ -1,0 +1,68 @@
+//go:build unix
+
+package inherit
+
+import (
+	"io"
+	"math/rand/v2"
+	"os"
+
+	"golang.org/x/sys/unix"
+
+	"github.com/rwguard/rwguard/internal/filelock"
+	"github.com/rwguard/rwguard/internal/place"
+)
+
+// A hold that children inherit is marked in its descriptors' file offset, which
+// all copies share and nothing else uses. Unlock clears the mark, so a
+// descendant can tell whether the hold it was started under still lasts.
+const (
+	markPrefix   = 0x5a << 24 // small enough for any file system
+	markRandom   = 0xfffffe
+	markWriteBit = 1
+)
+
+// A Token is a hold in the form that children inherit.
+type Token struct {
+	files []*os.File
+	id    place.ID // of the first
+	mark  int64    // zero if that cannot seek
+}
+
+// NewToken returns the token of a hold that consists of locks.
+func NewToken(write bool, locks []*filelock.File) (*Token, error) {
+	t := &Token{mark: markPrefix | rand.Int64()&markRandom}
+	if write {
+		t.mark |= markWriteBit
+	}
+	for i, lock := range locks {
+		f, err := lock.Dup()
+		if err != nil {
+			t.End(true)
+			return nil, err
+		}
+		t.files = append(t.files, f)
+		if at := seek(lock.FD(), t.mark); i == 0 {
+			if t.id = lock.Opened.ID; at != t.mark {
+				t.mark = 0
+			}
+		}
+	}
+	return t, nil
+}
+
+// End closes t. Children can tell if the hold has ended for them too.
+func (t *Token) End(forChildren bool) {
+	for _, f := range t.files {
+		if conn, err := f.SyscallConn(); err == nil && forChildren {
+			_ = conn.Control(func(fd uintptr) { seek(int(fd), 0) })
+		}
+		f.Close()
+	}
+}
+
+// seek is not the method of os.File, which treats a directory otherwise.
+func seek(fd int, offset int64) int64 {
+	at, _ := unix.Seek(fd, offset, io.SeekStart)
+	return at
+}

@@ -1,0 +1,138 @@
+package inspect
+
+import (
+	"errors"
+	"io/fs"
+	"slices"
+
+	"golang.org/x/sys/unix"
+
+	"github.com/rwguard/rwguard/internal/filelock"
+	"github.com/rwguard/rwguard/internal/place"
+	"github.com/rwguard/rwguard/internal/procfs"
+)
+
+// flocks are the rows of the kernel's table for one file.
+type flocks struct {
+	path          string
+	id            place.ID        // zero if the file is missing
+	devices       []procfs.Device // that its rows may show
+	held, waiters []procfs.Lock
+}
+
+func flocksOn(path string, table []procfs.Lock) *flocks {
+	f := &flocks{path: path}
+	fd, err := unix.Open(path, unix.O_PATH|unix.O_CLOEXEC, 0)
+	if err != nil {
+		return f
+	}
+	defer unix.Close(fd)
+	st, err := place.StatOpen(fd)
+	if err != nil {
+		return f
+	}
+	f.id, f.devices = st.ID, []procfs.Device{{Major: unix.Major(st.ID.Dev), Minor: unix.Minor(st.ID.Dev)}}
+	if mount, ok := procfs.MountOf(fd); ok && mount.Device != f.devices[0] {
+		f.devices = append(f.devices, mount.Device)
+	}
+	for _, l := range table {
+		switch {
+		case !f.covers(l):
+		case l.Waiting:
+			f.waiters = append(f.waiters, l)
+		default:
+			f.held = append(f.held, l)
+		}
+	}
+	if len(f.devices) > 1 && len(f.held) > 0 {
+		f.dropNamesakes()
+	}
+	return f
+}
+
+func (f *flocks) covers(l procfs.Lock) bool {
+	return l.Inode == f.id.Ino && slices.Contains(f.devices, l.Device)
+}
+
+// dropNamesakes forgets the rows that prove to be another file's. The
+// subvolumes of btrfs repeat inode numbers, and show one device in the table.
+func (f *flocks) dropNamesakes() {
+	ours := make(map[procfs.Lock]bool)
+	for _, pid := range procfs.PIDs() {
+		open, _ := procfs.LockedDescriptors(pid)
+		for _, d := range open {
+			if f.covers(d.Lock) {
+				ours[d.Lock] = ours[d.Lock] || leadsTo(d.Link, f.id)
+			}
+		}
+	}
+	f.held = slices.DeleteFunc(f.held, func(l procfs.Lock) bool {
+		isOurs, seen := ours[l]
+		return seen && !isOurs
+	})
+	if len(f.held) == 0 {
+		f.waiters = nil
+	}
+}
+
+func leadsTo(link string, file place.ID) bool {
+	st, err := place.StatPath(link)
+	return err == nil && st.ID == file
+}
+
+// waiting leaves out our own cancelled waits, which are still in the table. Other processes' cannot be told.
+func (f *flocks) waiting() int { return max(0, len(f.waiters)-filelock.Abandoned(f.id)) }
+
+func (f *flocks) takers() (pids []int) {
+	for _, l := range f.held {
+		pids = append(pids, l.PID)
+	}
+	return pids
+}
+
+func modeOf(l procfs.Lock) filelock.Mode {
+	if l.Exclusive {
+		return filelock.Exclusive
+	}
+	return filelock.Shared
+}
+
+// holders returns the takers of the locks, and for a taker that is gone, whoever inherited its lock.
+func (f *flocks) holders() (mode filelock.Mode, found []Process) {
+	takers := make(map[int]bool)
+	lookForHeirs := f.devices != nil && !procfs.ListsDeadTakers()
+	for _, l := range f.held {
+		if mode = max(mode, modeOf(l)); takers[l.PID] {
+			continue
+		}
+		open, err := f.openIn(l.PID)
+		// Another user's descriptors are hidden, so there we take the table's word.
+		if p, ok := process(l.PID, modeOf(l)); ok && (len(open) > 0 || errors.Is(err, fs.ErrPermission)) {
+			found, takers[l.PID] = append(found, p), true
+		} else {
+			lookForHeirs = true
+		}
+	}
+	if lookForHeirs {
+		for _, pid := range procfs.PIDs() {
+			open, _ := f.openIn(pid)
+			i := slices.IndexFunc(open, func(d procfs.Descriptor) bool { return !takers[d.PID] })
+			if i < 0 || takers[pid] {
+				continue
+			}
+			if p, ok := process(pid, modeOf(open[i].Lock)); ok {
+				p.Heir = open[i].PID != pid
+				mode, found = max(mode, p.Mode), append(found, p)
+			}
+		}
+	}
+	slices.SortFunc(found, func(a, b Process) int { return a.PID - b.PID })
+	return mode, found
+}
+
+func (f *flocks) openIn(pid int) ([]procfs.Descriptor, error) {
+	open, err := procfs.LockedDescriptors(pid)
+	return slices.DeleteFunc(open, func(d procfs.Descriptor) bool {
+		return !f.covers(d.Lock) || len(f.devices) > 1 && !leadsTo(d.Link, f.id)
+	}), err
+}

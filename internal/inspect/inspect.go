@@ -1,0 +1,35 @@
+// Package inspect finds out who holds a lock and who waits for it, without
+// taking any lock. Only Linux tells.
+package inspect
+
+import (
+	"time"
+
+	"github.com/rwguard/rwguard/internal/filelock"
+	"github.com/rwguard/rwguard/ipc"
+)
+
+// A Report is what could be found out. It is gathered while the lock is in use.
+type Report struct {
+	Held      filelock.Mode // zero if no holder was found
+	Free      bool          // and there is certainly none
+	Elsewhere bool          // the holder is on another host
+	Holders   []Process
+	Stopped   []Process // those in the way, holders or not
+
+	OnSysV, OnSideFiles bool
+	Policy              ipc.Policy
+
+	Waiting int // negative if unknown
+	// LongestWait is the age of the oldest process that waits for a flock on the file.
+	LongestWait time.Duration
+}
+
+// A Process is a live one, with the mode that it holds the lock in, if any.
+type Process struct {
+	PID     int
+	Mode    filelock.Mode
+	User    string
+	Command []string
+	Heir    bool
+}

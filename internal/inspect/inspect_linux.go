@@ -1,0 +1,159 @@
+package inspect
+
+import (
+	"errors"
+	"slices"
+
+	"golang.org/x/sys/unix"
+
+	"github.com/rwguard/rwguard/internal/access"
+	"github.com/rwguard/rwguard/internal/filelock"
+	"github.com/rwguard/rwguard/internal/marker"
+	"github.com/rwguard/rwguard/internal/place"
+	"github.com/rwguard/rwguard/internal/procfs"
+	"github.com/rwguard/rwguard/internal/queue"
+	"github.com/rwguard/rwguard/ipc"
+)
+
+// Lock describes the lock at p.
+func Lock(p *place.Place) (r Report) {
+	table, err := procfs.Locks()
+	if err != nil {
+		return Report{Waiting: -1}
+	}
+	p.Refresh()
+	who := access.Policy{Place: p, Perm: access.Perm{Mode: 0o666}}
+	file, gate, room := flocksOn(p.Path, table), flocksOn(p.Beside(queue.Gate), table), flocksOn(p.Beside(queue.Room), table)
+
+	// A writer that has replaced the file holds no flock on the new one. Only its marker and its queue know of it.
+	locks := []*flocks{file}
+	for _, e := range p.Entries() {
+		path := e.Beside(marker.Role)
+		if st, err := place.StatLink(path); err == nil && who.TrustsMarker(path, st) {
+			locks = append(locks, flocksOn(path, table))
+		}
+	}
+	locks = append(locks, room)
+	for _, f := range locks {
+		if r.Held == 0 && (f == file || f != room || len(f.held) > 0) {
+			r.Held, r.Holders = f.holders()
+		}
+	}
+	if p.Network && (r.Held == 0 || len(file.held) == 0) {
+		if mode := heldOnServer(locks); mode != 0 {
+			r.Held, r.Holders, r.Elsewhere = mode, nil, true
+		}
+	}
+	for _, f := range append(locks, gate) {
+		r.Waiting += f.waiting()
+	}
+	for _, l := range file.waiters {
+		r.LongestWait = max(r.LongestWait, procfs.Age(l.PID))
+	}
+	r.OnSideFiles = len(gate.held)+len(room.held) > 0
+	inTheWay := slices.Concat(gate.takers(), room.takers(), r.addSet(p.Name, who, file.id))
+	if p.Spelled != p.Name {
+		inTheWay = append(inTheWay, r.addSet(p.Spelled, who, file.id)...)
+	}
+	r.addStopped(inTheWay)
+
+	if r.Free = r.Held == 0 && !p.Network; p.Network {
+		r.Waiting = -1
+		r.OnSideFiles = r.OnSideFiles && !r.OnSysV // there, both are one queue
+	}
+	return r
+}
+
+// addSet adds what the semaphores of name tell, and returns the processes that may have taken some.
+func (r *Report) addSet(name place.Name, who access.Policy, file place.ID) (pids []int) {
+	set, err := ipc.Inspect(name.String(), ipc.WithAccess(who))
+	if errors.Is(err, unix.EACCES) {
+		r.OnSysV, r.Waiting = true, -1
+	}
+	if err != nil || set.Users == 0 || set.Taken == 0 && set.HeadPID == 0 && r.OnSideFiles {
+		return nil
+	}
+	if r.OnSysV, r.Policy = true, set.Policy; r.Waiting >= 0 {
+		r.Waiting += set.Waiting
+	}
+	if set.Taken == 0 {
+		return []int{set.HeadPID}
+	}
+	if r.Held == 0 && !who.Place.Network { // there it may be waiting for another host
+		if r.Held = filelock.Shared; set.Writer {
+			r.Held = filelock.Exclusive
+			if p, ok := process(set.LastPID, r.Held); ok {
+				r.Holders = []Process{p}
+			}
+		}
+	}
+	pids = []int{set.HeadPID}
+	if !set.Writer && set.Taken > len(r.Holders) {
+		// Permits do not say whose they are, but their takers have the file open.
+		pids = append(pids, stoppedWithOpen(file)...)
+	}
+	return pids
+}
+
+func stoppedWithOpen(file place.ID) []int {
+	return slices.DeleteFunc(procfs.PIDs(), func(pid int) bool {
+		if p, _ := procfs.Find(pid); !p.Stopped {
+			return true
+		}
+		links, _ := procfs.Descriptors(pid)
+		return !slices.ContainsFunc(links, func(link string) bool { return leadsTo(link, file) })
+	})
+}
+
+// addStopped lists those of the holders and of others that are stopped. The
+// kernel does not count a stopped process as waiting, so it does.
+func (r *Report) addStopped(others []int) {
+	listed := make(map[int]bool)
+	for _, h := range r.Holders {
+		if p, _ := procfs.Find(h.PID); p.Stopped {
+			r.Stopped = append(r.Stopped, h)
+		}
+		listed[h.PID] = true
+	}
+	for _, pid := range others {
+		if p, _ := procfs.Find(pid); p.Stopped && !listed[pid] {
+			if waiter, ok := process(pid, 0); ok {
+				if r.Stopped = append(r.Stopped, waiter); r.Waiting >= 0 {
+					r.Waiting++
+				}
+			}
+		}
+		listed[pid] = true
+	}
+}
+
+// heldOnServer asks about the files that nobody here holds. A flock is a
+// byte-range lock to the server. No answer does not mean free: a client that
+// has a delegation keeps its locks to itself.
+func heldOnServer(locks []*flocks) (mode filelock.Mode) {
+	for _, f := range locks {
+		if len(f.held) > 0 {
+			continue
+		}
+		file, err := filelock.Open(f.path, 0, 0)
+		if err != nil {
+			continue
+		}
+		rival := unix.Flock_t{Type: unix.F_WRLCK}
+		if err = unix.FcntlFlock(uintptr(file.FD()), unix.F_GETLK, &rival); err == nil && rival.Type == unix.F_WRLCK {
+			mode = filelock.Exclusive
+		} else if err == nil && rival.Type == unix.F_RDLCK {
+			mode = max(mode, filelock.Shared)
+		}
+		file.Close()
+	}
+	return mode
+}
+
+func process(pid int, mode filelock.Mode) (Process, bool) {
+	p, ok := procfs.Find(pid)
+	if !ok {
+		return Process{}, false
+	}
+	return Process{PID: pid, Mode: mode, User: procfs.UserName(p.UID), Command: procfs.Command(pid)}, true
+}

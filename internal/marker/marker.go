@@ -1,0 +1,197 @@
+// Package marker locks a file's name while its writer may replace the file.
+//
+// An flock belongs to a file, and a queue to those who share it. So a writer
+// that runs other programs also makes a side file, the marker, locks it, and
+// passes it to them. Everybody looks for a locked marker before creating the
+// file and after locking one that is new to them. A marker that is not locked
+// is a leftover. Only somebody who has it locked removes it.
+package marker
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"io/fs"
+	"os"
+	"slices"
+	"time"
+
+	"github.com/rwguard/rwguard/internal/access"
+	"github.com/rwguard/rwguard/internal/filelock"
+	"github.com/rwguard/rwguard/internal/place"
+	"github.com/rwguard/rwguard/internal/procfs"
+)
+
+// Role names the marker among the side files. Other releases depend on it: see docs/format.md.
+const Role = "writing"
+
+// ErrLocked means that a writer in any queue, or its heirs, have the name.
+var ErrLocked = errors.New("its name is locked")
+
+// maxRaces is how often in a row a marker may be removed under us.
+const maxRaces = 1000
+
+// Pass returns nil if no marker at who's place keeps a holder in this mode out.
+// If one does it waits, or returns [ErrLocked]. Clear is false if a writer that
+// has downgraded still has its marker, so that a later writer must look again.
+func Pass(ctx context.Context, who access.Policy, mode filelock.Mode, wait bool) (clear bool, err error) {
+	clear = true
+	for _, e := range who.Place.Entries() {
+		gone, err := pass(ctx, who, e.Beside(Role), mode, wait)
+		if err == filelock.ErrBusy {
+			return false, ErrLocked
+		} else if err != nil {
+			return false, err
+		}
+		clear = clear && gone
+	}
+	return clear, nil
+}
+
+func pass(ctx context.Context, who access.Policy, path string, mode filelock.Mode, wait bool) (gone bool, err error) {
+	for races := 0; races < maxRaces; races++ {
+		who.Place.Refresh()
+		st, err := place.StatLink(path)
+		if err != nil || !who.TrustsMarker(path, st) {
+			return true, nil
+		}
+		f, err := who.OpenSideFile(path, who.Place.Network, false)
+		switch {
+		case errors.Is(err, fs.ErrPermission):
+			if !seemsLocked(who, st, mode) {
+				return mode == filelock.Exclusive, nil
+			} else if !wait {
+				return false, filelock.ErrBusy
+			}
+			races, err = 0, filelock.Pause(ctx, 50*time.Millisecond)
+		case err == nil && f.Opened.ID != st.ID:
+			f.Close()
+		case err == nil:
+			if f, err = f.Lock(ctx, mode, wait); err == nil {
+				defer f.Drop()
+				if gone = f.TryLock(filelock.Exclusive) == nil; gone {
+					remove(who, path, f)
+				}
+				return gone, nil
+			}
+		}
+		if err != nil && err != filelock.ErrStale && !place.IsGone(err) {
+			return false, err
+		}
+	}
+	return false, filelock.ErrStale
+}
+
+// seemsLocked judges a marker that the caller may not open, because it could not
+// have opened the file before that was replaced. In doubt the marker is locked.
+func seemsLocked(who access.Policy, marker place.Stat, mode filelock.Mode) bool {
+	locks, err := procfs.Locks()
+	return err != nil || who.Place.Network || !procfs.ListsDeadTakers() || slices.ContainsFunc(locks, func(l procfs.Lock) bool {
+		return l.Inode == marker.ID.Ino && !l.Waiting && (l.Exclusive || mode == filelock.Exclusive)
+	})
+}
+
+// remove unlinks the marker f, which the caller has locked, unless another has taken its place.
+func remove(who access.Policy, path string, f *filelock.File) {
+	if who.Place.Refresh(); f.AtPath() {
+		_ = os.Remove(path) // if it stays, it is a leftover
+	}
+}
+
+// A Set is the markers that one writer holds. The zero Set is empty.
+type Set struct {
+	held []held
+	// Lacking says why a marker could not be made, if the file could be replaced all the same.
+	Lacking error
+}
+
+type held struct {
+	who  access.Policy
+	path string
+	file *filelock.File
+}
+
+// Take adds the markers of who's place, as far as they can be made. If another
+// has one locked, it waits or returns [filelock.ErrBusy].
+func (s *Set) Take(ctx context.Context, who access.Policy, wait bool) error {
+	for _, e := range who.Place.Entries() {
+		path := e.Beside(Role)
+		st, _ := place.StatLink(path)
+		if slices.ContainsFunc(s.held, func(h held) bool { return h.file.Opened.ID == st.ID }) {
+			continue
+		}
+		switch f, err := take(ctx, who, path, wait); {
+		case err == nil:
+			s.held = append(s.held, held{who, path, f})
+		case err == filelock.ErrBusy, err == ctx.Err():
+			return err
+		case place.WriteRefused(e.Dir) == nil:
+			s.Lacking = fmt.Errorf("a replaced file is guarded by the queue alone, because the marker %q cannot be made: %w", path, err)
+		}
+	}
+	return nil
+}
+
+func take(ctx context.Context, who access.Policy, path string, wait bool) (*filelock.File, error) {
+	for range maxRaces {
+		f, err := who.OpenSideFile(path, who.Place.Network, true)
+		if err == nil && !who.TrustsMarker(path, f.Opened) {
+			f.Close()
+			err = fs.ErrPermission
+		}
+		if errors.Is(err, fs.ErrPermission) {
+			if _, err := pass(ctx, who, path, filelock.Exclusive, wait); err != nil {
+				return nil, err
+			}
+			if os.Remove(path) == nil {
+				continue // a stranger's, or a leftover
+			}
+		}
+		if err == nil {
+			f, err = f.Lock(ctx, filelock.Exclusive, wait)
+		}
+		if who.Place.Refresh(); err == nil && f.AtPath() {
+			who.ShareMarker(path, f)
+			return f, nil
+		} else if err == nil {
+			f.Drop()
+		} else if err != filelock.ErrStale {
+			return nil, err
+		}
+	}
+	return nil, filelock.ErrStale
+}
+
+// Files returns the locked markers, for children to inherit.
+func (s *Set) Files() (files []*filelock.File) {
+	for _, h := range s.held {
+		files = append(files, h.file)
+	}
+	return files
+}
+
+// Downgrade lets readers pass, and still no writer.
+func (s *Set) Downgrade() (err error) {
+	for _, h := range s.held {
+		err = errors.Join(err, h.file.Downgrade())
+	}
+	return err
+}
+
+// Release removes the markers, then unlocks them.
+func (s *Set) Release() {
+	for _, h := range s.held {
+		remove(h.who, h.path, h.file)
+		h.file.Drop()
+	}
+	s.held = nil
+}
+
+// Abandon leaves the markers to those who have inherited them, and removes the others.
+func (s *Set) Abandon() {
+	for _, h := range s.held {
+		h.file.Close()
+		_, _ = pass(context.Background(), h.who, h.path, filelock.Exclusive, false) // busy if there are heirs
+	}
+	s.held = nil
+}

@@ -1,0 +1,148 @@
+// Package queue decides whose turn it is to lock a file: on System V
+// semaphores, on two side files, or on one after the other.
+package queue
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"io/fs"
+
+	"github.com/rwguard/rwguard/internal/access"
+	"github.com/rwguard/rwguard/internal/filelock"
+	"github.com/rwguard/rwguard/internal/place"
+	"github.com/rwguard/rwguard/ipc"
+)
+
+// A Queue belongs to one name.
+type Queue interface {
+	// Enter returns when it is the caller's turn. One goroutine calls it at a
+	// time. After a [*SysVError] or [place.ErrMoved], open another Queue.
+	Enter(context.Context, filelock.Mode, Entry) (Turn, error)
+	// Regrant brings the queue's permissions in line with the file's.
+	Regrant()
+	// Close follows the end of the last Turn.
+	Close()
+
+	// OnSysV reports whether semaphores give the order.
+	OnSysV() bool
+	// Fallback says why this is less than the preferred queue, if it is.
+	Fallback() error
+}
+
+// A Turn lets its holder lock the file.
+type Turn interface {
+	Leave(filelock.Mode) error
+	// Downgrade makes a writer's turn a reader's, with nobody in between.
+	Downgrade() error
+}
+
+// An Entry is a way to enter a queue.
+type Entry int
+
+const (
+	Wait     Entry = iota // until it is the caller's turn
+	Try                   // fails only if it would really have to wait
+	FastPath              // fails whenever that is simpler, because a Wait follows
+	Nested                // a try that passes all waiters, who wait for the caller's ancestor
+)
+
+// ErrMaybeBusy tells a Try that it has met either a waiter or somebody who is only passing.
+var ErrMaybeBusy = errors.New("lock may be busy")
+
+// A Config says which queue is wanted. The zero Config prefers semaphores.
+type Config struct {
+	OnlySysV, NoSysV bool
+	Policy           ipc.Policy // zero: adopt the one in use
+	MaxReaders       int        // zero: no limit
+	// Passive callers never create the file, nor side files while it is missing.
+	Passive bool
+}
+
+// SuitsSideFiles returns an error if c asks for what only semaphores can do.
+func (c Config) SuitsSideFiles() error {
+	switch {
+	case c.Policy == ipc.Stepwise:
+		return fmt.Errorf("%w: the stepwise policy needs the sysv backend, not flock", errors.ErrUnsupported)
+	case c.MaxReaders != 0:
+		return fmt.Errorf("%w: a limit on readers needs the sysv backend, not flock", errors.ErrUnsupported)
+	}
+	return nil
+}
+
+// Open joins the queue of who's place. A failure says that semaphores have stopped working.
+func Open(who access.Policy, c Config, failure *SysVError) (Queue, error) {
+	if c.NoSysV {
+		return openSideFiles(who, c, nil), nil
+	}
+	if failure == nil {
+		q, err := openSysV(who, c)
+		switch {
+		case err == nil && who.Place.Network:
+			// Semaphores end at the host. They send one waiter at a time on to the server.
+			return &series{q, openSideFiles(who, c, nil)}, nil
+		case err == nil, errors.Is(err, ipc.ErrPolicy):
+			return q, err
+		}
+		failure = &SysVError{err}
+	}
+	if c.OnlySysV {
+		return nil, fmt.Errorf("%w; %s", failure, failure.remedy())
+	}
+	if err := c.SuitsSideFiles(); err != nil {
+		return nil, fmt.Errorf("%w, but %w", err, failure)
+	}
+	return openSideFiles(who, c, failure), nil
+}
+
+// Unused reports whether there is certainly no queue of either kind at who's place.
+func Unused(who access.Policy) bool {
+	if _, err := place.StatLink(who.Place.Beside(Room)); who.Place.Network || !place.IsGone(err) {
+		return false
+	}
+	_, err := ipc.Inspect(who.Place.Name.String(), ipc.WithAccess(who))
+	return errors.Is(err, fs.ErrNotExist) || errors.Is(err, errors.ErrUnsupported)
+}
+
+// NoTurn is the Turn of a caller who goes on without a queue.
+type NoTurn struct{}
+
+func (NoTurn) Leave(filelock.Mode) error { return nil }
+func (NoTurn) Downgrade() error          { return nil }
+
+// A series is two queues, passed one after the other.
+type series struct{ first, second Queue }
+
+type turns struct{ first, second Turn }
+
+func (s *series) Enter(ctx context.Context, mode filelock.Mode, how Entry) (Turn, error) {
+	first, err := s.first.Enter(ctx, mode, how)
+	if err != nil {
+		return nil, err
+	}
+	second, err := s.second.Enter(ctx, mode, how)
+	if err != nil {
+		_ = first.Leave(mode) // err is the one to report
+		return nil, err
+	}
+	return turns{first, second}, nil
+}
+
+func (t turns) Leave(mode filelock.Mode) error {
+	return errors.Join(t.second.Leave(mode), t.first.Leave(mode))
+}
+
+func (t turns) Downgrade() error { return errors.Join(t.second.Downgrade(), t.first.Downgrade()) }
+
+func (s *series) Regrant() {
+	s.first.Regrant()
+	s.second.Regrant()
+}
+
+func (s *series) Close() {
+	s.second.Close()
+	s.first.Close()
+}
+
+func (s *series) OnSysV() bool    { return s.first.OnSysV() }
+func (s *series) Fallback() error { return s.second.Fallback() }

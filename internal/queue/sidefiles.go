@@ -1,0 +1,238 @@
+package queue
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"fmt"
+	"sync/atomic"
+	"syscall"
+	"time"
+
+	"github.com/rwguard/rwguard/internal/access"
+	"github.com/rwguard/rwguard/internal/filelock"
+	"github.com/rwguard/rwguard/internal/handle"
+	"github.com/rwguard/rwguard/internal/place"
+)
+
+// The roles of the side files. Other releases depend on them: see docs/format.md.
+// They are never removed: whoever had one open would be left in a queue of their own.
+const (
+	Gate = "gate"
+	Room = "room"
+)
+
+// recheckAfter is how long side files that are kept open are used without
+// checking that nobody has deleted them, which would cost a third of an idle lock.
+const recheckAfter = time.Millisecond
+
+// sideFiles are a gate in front of a room. Everybody locks the gate
+// exclusively, then the room in their own mode, then unlocks the gate. A writer
+// that waits for the room thus stands in the gate and keeps new readers out.
+type sideFiles struct {
+	who        access.Policy
+	passive    bool
+	gate, room sideFile
+	checked    time.Time // see recheckAfter
+	hasWaited  bool      // at the gate
+
+	notSysV  *SysVError            // nil if side files were asked for
+	unusable atomic.Pointer[error] // why the latest holder went without them
+}
+
+type sideFile struct {
+	path string
+	*filelock.Pool
+}
+
+var pools handle.Table[place.Name, struct{ gate, room filelock.Pool }]
+
+func openSideFiles(who access.Policy, c Config, notSysV *SysVError) *sideFiles {
+	shared := pools.Get(who.Place.Name)
+	return &sideFiles{
+		who: who, passive: c.Passive, notSysV: notSysV,
+		gate: sideFile{who.Place.Beside(Gate), &shared.gate},
+		room: sideFile{who.Place.Beside(Room), &shared.room},
+	}
+}
+
+// errNoFile tells a passive caller that there is neither a file nor side files,
+// and so no writer that is about to recreate it.
+var errNoFile = errors.New("file is missing")
+
+func (q *sideFiles) Enter(ctx context.Context, mode filelock.Mode, how Entry) (Turn, error) {
+	if how == Nested && filelock.Advisory && !q.who.Place.Network {
+		return NoTurn{}, nil // the file lock is share enough
+	}
+	room, err := q.pass(ctx, mode, how)
+	switch {
+	case err == nil:
+		if q.unusable.Load() != nil {
+			q.unusable.Store(nil)
+		}
+		return roomTurn{q.room.Pool, room}, nil
+	case err == errNoFile:
+		return NoTurn{}, nil
+	case err == filelock.ErrBusy, err == ErrMaybeBusy, err == place.ErrMoved, err == ctx.Err():
+		return nil, err
+	}
+	err = fmt.Errorf("the side files cannot be used: %w", err)
+	// A passing shortage is no reason to go without the queue: others are using it.
+	if !filelock.Advisory || errors.Is(err, syscall.EMFILE) || errors.Is(err, syscall.ENFILE) || errors.Is(err, syscall.ENOMEM) {
+		return nil, err
+	}
+	reason := fmt.Errorf("no queue, only the file lock, because %w", err)
+	if st, _ := place.StatPath(q.who.Place.Path); q.who.Place.Network && st.Owner.Mode.IsDir() {
+		reason = fmt.Errorf("other hosts are not excluded: %w", reason)
+	}
+	q.unusable.Store(&reason)
+	return NoTurn{}, nil
+}
+
+func (q *sideFiles) pass(ctx context.Context, mode filelock.Mode, how Entry) (*filelock.File, error) {
+	recheck := q.who.Place.Network || time.Since(q.checked) > recheckAfter
+	if recheck {
+		q.checked = time.Now()
+	}
+	switch {
+	case how == Nested:
+	case how == Try && mode == filelock.Shared:
+		// It must not fail merely because other readers are passing through.
+		// Those are gone in a moment; a waiting writer stays.
+		if err := q.probe(ctx, q.gate, recheck); err == filelock.ErrBusy {
+			return nil, cmp.Or(q.probe(ctx, q.room, recheck), ErrMaybeBusy)
+		} else if err != nil {
+			return nil, err
+		}
+	default:
+		gate, err := q.lock(ctx, q.gate, filelock.Exclusive, false, recheck)
+		if err == nil {
+			defer q.gate.Release(gate)
+			break
+		}
+		if err != filelock.ErrBusy || how != Wait {
+			return nil, err
+		}
+		waited, err := q.awaitGate(ctx)
+		if place.IsGone(err) {
+			return q.pass(ctx, mode, how)
+		} else if err != nil {
+			return nil, err
+		}
+		defer waited.Drop()
+		recheck = true
+	}
+	return q.lock(ctx, q.room, mode, how == Wait, recheck)
+}
+
+func (q *sideFiles) awaitGate(ctx context.Context) (filelock.Dropper, error) {
+	// It takes those who keep coming back to unsettle a crowd. Others keep their order better without seats.
+	if q.hasWaited {
+		defer filelock.TakeSeat(ctx, q.gate.path)()
+	}
+	q.hasWaited = true
+	if err := ctx.Err(); err != nil {
+		return nil, err
+	}
+	st, _ := place.StatLink(q.gate.path)
+	return filelock.LockPath(ctx, q.gate.path, st.ID)
+}
+
+// probe returns ErrBusy if s is locked exclusively.
+func (q *sideFiles) probe(ctx context.Context, s sideFile, recheck bool) error {
+	f, err := q.lock(ctx, s, filelock.Shared, false, recheck)
+	if err != nil {
+		return err
+	}
+	return s.Release(f)
+}
+
+func (q *sideFiles) lock(ctx context.Context, s sideFile, mode filelock.Mode, wait, recheck bool) (*filelock.File, error) {
+	open := func(writable bool) (*filelock.File, error) { return q.open(s.path, writable) }
+	for range 100 {
+		f, err := s.Lock(ctx, mode, wait, open)
+		if err == nil && recheck {
+			if q.who.Place.Refresh(); !f.AtPath() {
+				_ = s.Discard(f) // it is no longer the queue's
+				continue
+			}
+		}
+		if err != filelock.ErrStale {
+			return f, err
+		}
+		q.who.Place.Refresh()
+	}
+	return nil, filelock.ErrStale
+}
+
+func (q *sideFiles) open(path string, writable bool) (*filelock.File, error) {
+	p := q.who.Place
+	if p.DirMoved() {
+		return nil, place.ErrMoved // and the side files there are another name's
+	}
+	create := true
+	if q.passive {
+		p.Refresh()
+		_, err := place.StatPath(p.Path)
+		create = !place.IsGone(err)
+	}
+	f, err := q.who.OpenSideFile(path, writable || p.Network, create)
+	if p.Network && errors.Is(err, syscall.EACCES) && !writable {
+		f, err = q.who.OpenSideFile(path, false, create) // enough for a shared lock
+	}
+	switch {
+	case err == nil:
+		if err = q.who.Vet(path, f); err == nil {
+			q.who.Share(path, f)
+			return f, nil
+		}
+		f.Close()
+	case err == filelock.ErrStale:
+		return nil, err
+	case !create && place.IsGone(err):
+		return nil, errNoFile
+	}
+	return nil, fmt.Errorf("%q: %w", path, err)
+}
+
+func (q *sideFiles) Regrant() {
+	for _, s := range []sideFile{q.gate, q.room} {
+		if f, err := q.who.OpenSideFile(s.path, false, false); err == nil {
+			if q.who.Vet(s.path, f) == nil {
+				q.who.Share(s.path, f)
+			}
+			f.Close()
+		}
+	}
+}
+
+func (q *sideFiles) Close() {
+	if pools.Put(q.who.Place.Name) {
+		q.gate.Close()
+		q.room.Close()
+	}
+}
+
+func (*sideFiles) OnSysV() bool { return false }
+
+func (q *sideFiles) Fallback() error {
+	switch unusable := q.unusable.Load(); {
+	case q.notSysV == nil && unusable == nil:
+		return nil
+	case q.notSysV == nil:
+		return *unusable
+	case unusable == nil:
+		return q.notSysV
+	default:
+		return fmt.Errorf("%w; %w", q.notSysV, *unusable)
+	}
+}
+
+// A roomTurn is a lock on the room.
+type roomTurn struct {
+	pool *filelock.Pool
+	room *filelock.File
+}
+
+func (t roomTurn) Leave(filelock.Mode) error { return t.pool.Release(t.room) }
+func (t roomTurn) Downgrade() error          { return t.room.Downgrade() }

@@ -1,0 +1,272 @@
+//go:build unix
+
+package replace
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"io/fs"
+	"math/rand/v2"
+	"os"
+	"strconv"
+	"time"
+
+	"golang.org/x/sys/unix"
+
+	"github.com/rwguard/rwguard/internal/access"
+	"github.com/rwguard/rwguard/internal/audience"
+	"github.com/rwguard/rwguard/internal/filelock"
+	"github.com/rwguard/rwguard/internal/place"
+)
+
+// A temporary is the file that will take the target's place.
+//
+// Each user has one name for it, so leftovers cannot accumulate. It is flocked
+// for as long as it is in use, which tells it from a leftover, keeps writers on
+// different queues apart while the target is missing, and makes the new target
+// locked from its first moment.
+type temporary struct {
+	Target
+	old      place.Stat // zero if the target is missing
+	path     string
+	lock     *filelock.File
+	contents *os.File // knows the platform's limits on a write, and its real fsync
+	renamed  bool
+}
+
+func begin(ctx context.Context, target Target, old place.Stat) (*temporary, error) {
+	t := &temporary{Target: target, old: old, path: target.Place.Beside("new-" + strconv.Itoa(os.Geteuid()))}
+	err := t.create(ctx)
+	if err != nil && err != ctx.Err() {
+		err = fmt.Errorf("cannot make a temporary file beside it: %w", err)
+	}
+	if err != nil {
+		return nil, err
+	}
+	if t.contents, err = t.lock.Dup(); err == nil && t.Missing && t.exists() {
+		err = ErrCreated
+	}
+	if err != nil {
+		t.close()
+		return nil, err
+	}
+	return t, nil
+}
+
+func (t *temporary) exists() bool {
+	t.Place.Refresh()
+	_, err := place.StatLink(t.Place.Real)
+	return err == nil
+}
+
+func (t *temporary) create(ctx context.Context) error {
+	perm := t.Perm
+	if !t.Missing {
+		perm = access.Perm{Mode: 0o600} // until it has the old file's owner
+	}
+	for range 10000 {
+		f, err := perm.Create(t.path, unix.O_RDWR)
+		if err == nil {
+			t.lock, err = t.lockAtPath(ctx, f)
+		} else if err == unix.EEXIST {
+			err = t.clearLeftover(ctx)
+		}
+		if t.lock != nil || err != nil && err != filelock.ErrStale {
+			return err
+		}
+	}
+	return filelock.ErrStale
+}
+
+// lockAtPath takes f over, and returns it locked if it is still at its path by then.
+func (t *temporary) lockAtPath(ctx context.Context, f *filelock.File) (*filelock.File, error) {
+	f, err := f.Lock(ctx, filelock.Exclusive, true)
+	if t.Place.Refresh(); err == nil && !f.AtPath() {
+		f.Drop()
+		return nil, filelock.ErrStale
+	}
+	return f, err
+}
+
+// clearLeftover removes what is at t.path once no live writer uses it.
+func (t *temporary) clearLeftover(ctx context.Context) error {
+	t.Place.Refresh()
+	st, err := place.StatLink(t.path)
+	if err != nil {
+		return nil // gone already, or create will say why not
+	}
+	if st.ID == t.old.ID {
+		return unix.Unlink(t.path) // a writer died between link and unlink; this is the file we hold
+	}
+	euid := os.Geteuid()
+	// Root may have given it to the file's owner already.
+	ours := st.Owner.Mode.IsRegular() && (st.Owner.UID == euid || euid == 0 && st.Owner.UID == t.old.Owner.UID)
+	var f *filelock.File
+	if ours {
+		if f, err = filelock.Open(t.path, unix.O_RDWR|unix.O_NOFOLLOW, 0); err == unix.EACCES {
+			f, err = filelock.Open(t.path, unix.O_NOFOLLOW, 0)
+		}
+	}
+	switch {
+	case err == unix.ENOENT, err == filelock.ErrStale:
+		return nil
+	case !ours || err != nil:
+		// Somebody else put it there, and need never let go of it.
+		t.path += "-" + randomWord()
+		return nil
+	}
+	if f, err = t.lockAtPath(ctx, f); err != nil {
+		return err
+	}
+	defer f.Drop()
+	return unix.Unlink(t.path)
+}
+
+func (t *temporary) commit() error {
+	if !t.Missing {
+		if err := t.copyOwnership(); err != nil {
+			return err
+		}
+	}
+	if err := t.contents.Sync(); err != nil {
+		return err
+	}
+	if err := t.publish(); err != nil {
+		return err
+	}
+	if err := syncDirectory(t.Place.Dir); err != nil {
+		return fmt.Errorf("written, but perhaps not durably: syncing its directory: %w", errors.Unwrap(err))
+	}
+	return nil
+}
+
+// copyOwnership sets the mode last, because writing and chown clear its setuid bits.
+func (t *temporary) copyOwnership() error {
+	fd, old := t.lock.FD(), t.old.Owner
+	if unix.Fchown(fd, old.UID, old.GID) != nil {
+		_ = unix.Fchown(fd, -1, old.GID) // the group alone may be permitted
+	}
+	now, err := place.StatOpen(fd)
+	if err != nil {
+		return err
+	}
+	mode := old.Mode
+	if now.Owner.UID != old.UID {
+		mode &^= fs.ModeSetuid
+	}
+	if now.Owner.GID != old.GID {
+		// What was meant for the old group must not open the file to ours.
+		mode &^= fs.ModeSetgid | 0o070&^(mode<<3)
+	}
+	if err := audience.SetACL(fd, audience.ACL(t.Place.Real)); err != nil {
+		return fmt.Errorf("keeping its ACL: %w", err)
+	}
+	// File systems without modes refuse chmod, but there the modes agree.
+	if err := t.contents.Chmod(mode); err != nil && now.Owner.Mode != old.Mode {
+		return fmt.Errorf("keeping its mode: %w", errors.Unwrap(err))
+	}
+	return nil
+}
+
+func (t *temporary) publish() error {
+	if t.Missing {
+		// Unlike rename, link does not overwrite a file that a rival has just made.
+		// Where there are no links, to look first is the best that can be done.
+		err := unix.Link(t.path, t.Place.Real)
+		if err == nil {
+			t.renamed = unix.Unlink(t.path) == nil
+			return nil
+		}
+		if err == unix.EEXIST || t.exists() {
+			empty := t.lockIfEmpty()
+			if empty == nil {
+				return ErrCreated
+			}
+			defer empty.Drop()
+		}
+	}
+	err := t.rename()
+	if err == unix.EBUSY && !t.Place.SMB {
+		return fmt.Errorf("a mount point cannot be replaced; mount its directory instead (%w)", err)
+	}
+	t.renamed = err == nil
+	return err
+}
+
+func (t *temporary) rename() error {
+	if !t.Place.SMB || !t.exists() {
+		return unix.Rename(t.path, t.Place.Real)
+	}
+	// SMB cannot replace a file that is open, as ours is for its lock, and Linux's
+	// client reacts to the refusal by deleting the file. So it steps aside first.
+	aside := t.Place.Beside("old-" + randomWord())
+	if err := unix.Rename(t.Place.Real, aside); err != nil {
+		return err
+	}
+	err := unix.Rename(t.path, t.Place.Real)
+	if err == nil {
+		_ = unix.Unlink(aside) // the new contents are in place all the same
+	} else if unix.Rename(aside, t.Place.Real) != nil {
+		err = fmt.Errorf("%w; its contents are now in %q", err, aside)
+	}
+	return err
+}
+
+func randomWord() string { return strconv.FormatUint(uint64(rand.Uint32()), 36) }
+
+// lockIfEmpty locks a reserved target that is as good as missing, or returns nil.
+func (t *temporary) lockIfEmpty() *filelock.File {
+	if !t.Reserved {
+		return nil
+	}
+	f, err := filelock.Open(t.Place.Real, unix.O_RDWR|unix.O_NOFOLLOW, 0)
+	if err != nil {
+		return nil
+	}
+	ctx, cancel := context.WithTimeout(context.Background(), 2*time.Second)
+	defer cancel()
+	if f, err = f.Lock(ctx, filelock.Exclusive, true); err != nil {
+		return nil
+	}
+	if now, err := place.StatPath(t.Place.Real); err != nil || now.ID != f.Opened.ID || now.Size != 0 {
+		f.Drop()
+		return nil
+	}
+	return f
+}
+
+func (t *temporary) close() {
+	if !t.renamed {
+		_ = unix.Unlink(t.path) // or else the next write does
+	}
+	t.contents.Close() // Sync has reported what Close could
+	t.lock.Drop()
+}
+
+func syncDirectory(path string) error {
+	dir, err := os.Open(path)
+	if os.IsPermission(err) {
+		return nil // a directory that we may write but not read cannot be synced
+	}
+	if err != nil {
+		return err
+	}
+	defer dir.Close()
+	// Some file systems have no such operation.
+	if err := dir.Sync(); err != nil && !errors.Is(err, unix.EINVAL) && !errors.Is(err, unix.ENOTSUP) {
+		return err
+	}
+	return nil
+}
+
+// Open opens the old contents. It reads through held, the caller's lock on them,
+// if it can: SMB refuses any other descriptor of a locked file.
+func Open(p *place.Place, held *filelock.File) (*os.File, error) {
+	if held != nil {
+		if flags, err := unix.FcntlInt(uintptr(held.FD()), unix.F_GETFL, 0); err == nil && flags&unix.O_ACCMODE != unix.O_WRONLY {
+			return held.Dup()
+		}
+	}
+	return os.Open(p.Path)
+}

@@ -1,8 +1,0 @@
-//go:build !linux
-
-package inspect
-
-import "github.com/rwguard/rwguard/rwfile/internal/place"
-
-// Lock describes the lock at p.
-func Lock(*place.Place) Report { return Report{OnSideFiles: true, Waiting: -1} }
