@@ -30,11 +30,15 @@ expand-home = $(if $(filter ~ ~/%,$(firstword $1)),$(patsubst ~%,$(HOME)%,$1),$(
 ROOT = $(call expand-home,$(DESTDIR))$(call expand-home,$(PREFIX))
 COMPLETIONS = bash:bash-completion/completions/rwguard zsh:zsh/site-functions/_rwguard fish:fish/vendor_completions.d/rwguard.fish
 
-.PHONY: build install uninstall test release-binary test-compat test-386 test-nfs test-smb test-casefold test-cross test-install \
+.PHONY: build portable install uninstall test release-binary test-compat test-386 test-nfs test-smb test-casefold test-cross test-install \
 	fuzz soak bench verify lint cross dist clean
 
 build:
 	CGO_ENABLED=0 $(GO) build -trimpath -ldflags "$(GO_LDFLAGS)" -o bin/ ./cmd/rwguard
+
+# The code for macOS and the BSDs, built for Linux.
+portable:
+	CGO_ENABLED=0 $(GO) build -tags portable -trimpath -ldflags "$(GO_LDFLAGS)" -o bin/portable/ ./cmd/rwguard
 
 # Builds only if need be, so that "make && sudo make install" works without Go on root's PATH.
 install:

@@ -1,4 +1,4 @@
-//go:build amd64 || arm || arm64 || loong64 || mips64 || mips64le || riscv64
+//go:build (amd64 || arm || arm64 || loong64 || mips64 || mips64le || riscv64) && !portable
 
 package ipc
 

@@ -1,4 +1,4 @@
-//go:build 386 || mips || mipsle || ppc
+//go:build (386 || mips || mipsle || ppc) && !portable
 
 package ipc
 

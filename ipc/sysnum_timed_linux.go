@@ -1,4 +1,4 @@
-//go:build ppc64 || ppc64le || s390x || sparc64
+//go:build (ppc64 || ppc64le || s390x || sparc64) && !portable
 
 package ipc
 

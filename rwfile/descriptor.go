@@ -4,7 +4,6 @@ import (
 	"cmp"
 	"context"
 	"errors"
-	"runtime"
 	"slices"
 	"strconv"
 	"time"
@@ -120,7 +119,7 @@ func (d *descriptorLock) lock(ctx context.Context) error {
 }
 
 // seesLocks is set where /proc shows which descriptors hold a lock.
-const seesLocks = runtime.GOOS == "linux"
+const seesLocks = procfs.Available
 
 // mayHoldUnseen reports whether the request may be an upgrade or a downgrade,
 // where we cannot look. If a reader cannot get in, only the holder's try succeeds.

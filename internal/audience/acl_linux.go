@@ -1,3 +1,5 @@
+//go:build !portable
+
 package audience
 
 import "golang.org/x/sys/unix"

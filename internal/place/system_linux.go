@@ -1,3 +1,5 @@
+//go:build !portable
+
 package place
 
 import (
@@ -5,7 +7,6 @@ import (
 	"os"
 	"runtime"
 	"slices"
-	"strconv"
 	"syscall"
 	"unsafe"
 
@@ -96,12 +97,6 @@ func (p *Place) ServerHandle() string {
 	var st unix.Statfs_t
 	_ = unix.Statfs(p.Dir, &st) // SMB has no handles, but gives the share's serial number
 	return fmt.Sprint(st.Fsid.Val[0])
-}
-
-// PathOf returns the path by which an open file was last known, or "".
-func PathOf(fd int) string {
-	path, _ := os.Readlink("/proc/self/fd/" + strconv.Itoa(fd))
-	return path
 }
 
 // A Statter serves one path, whose C string it keeps. It is not safe for concurrent use.

@@ -1,4 +1,4 @@
-//go:build !linux && !darwin
+//go:build (!linux || portable) && !darwin
 
 package place
 
@@ -6,6 +6,3 @@ package place
 func KindOf(int) Kind { return Other }
 
 func kindAt(string) Kind { return Other }
-
-// PathOf returns "": this system is not asked.
-func PathOf(int) string { return "" }

@@ -28,7 +28,7 @@ func Descriptors(pid int) ([]string, error) {
 func LockedDescriptors(pid int) (found []Descriptor, err error) {
 	links, err := Descriptors(pid)
 	for _, link := range links {
-		info, err := os.ReadFile(strings.Replace(link, "/fd/", "/fdinfo/", 1))
+		info, err := readFile(strings.Replace(link, "/fd/", "/fdinfo/", 1))
 		if os.IsPermission(err) {
 			return nil, err
 		}
@@ -50,7 +50,7 @@ func OwnLock(fd int) (Lock, bool) {
 }
 
 func ownInfo(fd int) string {
-	info, _ := os.ReadFile("/proc/self/fdinfo/" + strconv.Itoa(fd))
+	info, _ := readFile("/proc/self/fdinfo/" + strconv.Itoa(fd))
 	return string(info)
 }
 
@@ -72,7 +72,7 @@ type Mount struct {
 
 // MountOf returns the mount of the file that is open as fd.
 func MountOf(fd int) (Mount, bool) {
-	table, _ := os.ReadFile("/proc/self/mountinfo")
+	table, _ := readFile("/proc/self/mountinfo")
 	return parseMount(string(table), field(ownInfo(fd), "mnt_id:"))
 }
 

@@ -47,7 +47,7 @@ func Locks() ([]Lock, error) {
 
 // readPages is os.ReadFile without its small first read.
 func readPages(path string) (text string, reads int, err error) {
-	f, err := os.Open(path)
+	f, err := open(path)
 	if err != nil {
 		return "", 0, err
 	}
@@ -80,6 +80,9 @@ func parseLock(row string) (l Lock, ok bool) {
 // ListsDeadTakers reports whether [Locks] includes locks whose taker has died.
 // It does only in the first PID namespace, whose inode number is fixed.
 func ListsDeadTakers() bool {
+	if !Available {
+		return false
+	}
 	ns, _ := os.Readlink("/proc/self/ns/pid")
 	return ns == "pid:[4026531836]"
 }

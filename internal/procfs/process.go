@@ -2,6 +2,7 @@ package procfs
 
 import (
 	"bytes"
+	"errors"
 	"fmt"
 	"io/fs"
 	"os"
@@ -40,13 +41,13 @@ func Find(pid int) (p Process, ok bool) {
 
 // Status reads /proc/PID/status once and returns a function that looks up its fields.
 func Status(pid int) func(name string) string {
-	text, _ := os.ReadFile(fmt.Sprintf("/proc/%d/status", pid))
+	text, _ := readFile(fmt.Sprintf("/proc/%d/status", pid))
 	return func(name string) string { return field(string(text), name+":") }
 }
 
 // Command returns the arguments of pid, or nil.
 func Command(pid int) []string {
-	text, _ := os.ReadFile(fmt.Sprintf("/proc/%d/cmdline", pid))
+	text, _ := readFile(fmt.Sprintf("/proc/%d/cmdline", pid))
 	if len(text) == 0 {
 		return nil
 	}
@@ -56,8 +57,8 @@ func Command(pid int) []string {
 // Age returns how long ago pid started, or zero.
 func Age(pid int) time.Duration {
 	const startField, tick = 19, 10 * time.Millisecond // counted after the name
-	stat, _ := os.ReadFile(fmt.Sprintf("/proc/%d/stat", pid))
-	uptime, _ := os.ReadFile("/proc/uptime")
+	stat, _ := readFile(fmt.Sprintf("/proc/%d/stat", pid))
+	uptime, _ := readFile("/proc/uptime")
 	fields := strings.Fields(string(stat[bytes.LastIndexByte(stat, ')')+1:]))
 	seconds, _, _ := strings.Cut(string(uptime), " ")
 	now, err := time.ParseDuration(seconds + "s")
@@ -78,6 +79,21 @@ func Umask() fs.FileMode {
 	return fs.FileMode(n)
 }
 
+// open and readFile do not even look where /proc is not Linux's: a BSD's has other formats.
+func open(path string) (*os.File, error) {
+	if !Available {
+		return nil, errors.ErrUnsupported
+	}
+	return os.Open(path)
+}
+
+func readFile(path string) ([]byte, error) {
+	if !Available {
+		return nil, errors.ErrUnsupported
+	}
+	return os.ReadFile(path)
+}
+
 // field returns the rest of the first line that begins with prefix.
 func field(text, prefix string) string {
 	for row := range strings.Lines(text) {
@@ -90,7 +106,7 @@ func field(text, prefix string) string {
 
 // numbers returns the entries of dir that are numbers, in order.
 func numbers(dir string) ([]int, error) {
-	f, err := os.Open(dir)
+	f, err := open(dir)
 	if err != nil {
 		return nil, err
 	}

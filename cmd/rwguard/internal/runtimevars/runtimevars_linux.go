@@ -1,3 +1,5 @@
+//go:build !portable
+
 // Package runtimevars tells which signals were ignored and blocked when this
 // process started, so that a command can inherit them.
 //

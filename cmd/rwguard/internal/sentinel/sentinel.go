@@ -11,7 +11,6 @@ package sentinel
 
 import (
 	"os"
-	"runtime"
 	"strconv"
 	"strings"
 	"syscall"
@@ -34,7 +33,7 @@ type Sentinel struct {
 // descriptor that is not close-on-exec.
 func Start() (s Sentinel) {
 	var pipe [2]int
-	if runtime.GOOS != "linux" || unix.Pipe(pipe[:]) != nil {
+	if !procfs.Available || unix.Pipe(pipe[:]) != nil {
 		return s
 	}
 	defer unix.Close(pipe[0])

@@ -1,3 +1,5 @@
+//go:build !portable
+
 #include "textflag.h"
 
 // The kernel calls these with a siginfo in SI, and restores all registers afterwards.

@@ -1,3 +1,5 @@
+//go:build !portable
+
 #include "textflag.h"
 
 // The kernel calls these with a siginfo in R1, and restores all registers afterwards.

@@ -1,0 +1,6 @@
+//go:build !linux && !darwin
+
+package place
+
+// PathOf returns "": this system is not asked.
+func PathOf(int) string { return "" }

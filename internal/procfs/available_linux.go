@@ -1,0 +1,6 @@
+//go:build !portable
+
+package procfs
+
+// Available is set where /proc is consulted: on Linux, but for the portable build.
+const Available = true
