@@ -2,9 +2,11 @@ PREFIX ?= /usr/local
 GO ?= go
 FUZZTIME ?= 2m
 
-# The last release, with which this code must stay compatible.
+# The releases with which this code must stay compatible. $RELEASE is version 1.
 RELEASE_COMMIT = a4e10caa2d44def02d9546cb5eee39a205239bb4
+RELEASE_2_COMMIT = 6f4b5d7bd1422ad333d9a77bf8050a67487181b0
 export RELEASE = $(CURDIR)/bin/release/$(RELEASE_COMMIT)
+export RELEASE_2 = $(CURDIR)/bin/release/$(RELEASE_2_COMMIT)
 
 APIDIFF_VERSION = v0.0.0-20261121134650-e1094eeca1b5
 APIDIFF = bin/tools/$(APIDIFF_VERSION)/apidiff
@@ -63,10 +65,11 @@ test:
 		$(GO) test -json $(RACE) -count 1 -timeout 20m -p 4 -parallel 4 ./cmd/rwguard ./rwfile ./...
 
 release-binary:
-	@sh internal/dev/scripts/build-release.sh $(RELEASE_COMMIT)
+	@sh internal/dev/scripts/build-release.sh $(RELEASE_COMMIT) "$(RELEASE)"
 
 test-compat: build release-binary $(APIDIFF)
-	RWGUARD="$(CURDIR)/bin/rwguard" APIDIFF="$(CURDIR)/$(APIDIFF)" $(GO) test -count 1 -tags compat ./internal/dev/compat
+	@sh internal/dev/scripts/build-release.sh $(RELEASE_2_COMMIT) "$(RELEASE_2)"
+	RWGUARD="$(CURDIR)/bin/rwguard" APIDIFF="$(CURDIR)/$(APIDIFF)" $(GO) test -count 1 -parallel 4 -tags compat ./internal/dev/compat
 
 $(APIDIFF):
 	GOBIN="$(CURDIR)/$(@D)" $(GO) install golang.org/x/exp/cmd/apidiff@$(APIDIFF_VERSION)

@@ -10,6 +10,14 @@ import (
 )
 
 func TestAPIOnlyGrows(t *testing.T) {
+	t.Parallel()
+	for _, r := range releases {
+		t.Run(r.name, r.wantAPIKept)
+	}
+}
+
+func (r release) wantAPIKept(t *testing.T) {
+	t.Parallel()
 	for _, system := range []string{"linux", "darwin", "windows"} {
 		for _, pkg := range []string{"ipc", "rwfile"} {
 			t.Run(system+"/"+pkg, func(t *testing.T) {
@@ -23,7 +31,7 @@ func TestAPIOnlyGrows(t *testing.T) {
 					}
 				}
 				released := filepath.Join(t.TempDir(), "api")
-				wantSilence(releaseTree, "-w", released)
+				wantSilence(r.tree, "-w", released)
 				wantSilence(".", "-incompatible", released)
 			})
 		}

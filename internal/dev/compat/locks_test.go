@@ -14,10 +14,18 @@ import (
 
 const entered, busy, refused = cmdtest.Entered, cmdtest.Busy, cmdtest.Refused
 
-// inBothDirections runs test with the old and the new command in either part, on each backend.
+// inBothDirections runs test against each release.
 func inBothDirections(t *testing.T, test func(t *testing.T, a, b cmdtest.User)) {
 	t.Parallel()
-	paths := map[string]string{"old": filepath.Join(releaseTree, "rwguard"), "new": newCommand}
+	for _, r := range releases {
+		t.Run(r.name, func(t *testing.T) { r.inBothDirections(t, test) })
+	}
+}
+
+// inBothDirections runs test with the release's and the new command in either part, on each backend.
+func (r release) inBothDirections(t *testing.T, test func(t *testing.T, a, b cmdtest.User)) {
+	t.Parallel()
+	paths := map[string]string{"old": filepath.Join(r.tree, "rwguard"), "new": newCommand}
 	for _, backend := range backends {
 		for a, b := range map[string]string{"old": "new", "new": "old"} {
 			t.Run(backend+"/"+a+"-"+b, func(t *testing.T) {
@@ -52,7 +60,7 @@ func TestExclusion(t *testing.T) {
 	})
 }
 
-// With the file gone, the release is kept out by nothing but the queue's name.
+// With the file gone, version 1 is kept out by nothing but the queue's name.
 func TestNamesMeanTheSameQueue(t *testing.T) {
 	inBothDirections(t, func(t *testing.T, a, b cmdtest.User) {
 		for _, file := range []string{"f", "Données.LOCK", strings.Repeat("n", 200), strings.Repeat("N", 201)} {

@@ -10,17 +10,25 @@ import (
 	"github.com/rwguard/rwguard/internal/testproc"
 )
 
+type release struct {
+	name string
+	tree string // its source, with its command built
+}
+
 var (
 	check    = testproc.Check
 	backends = []string{"sysv", "flock"}
 
-	releaseTree = os.Getenv("RELEASE") // the release's source, with its command built
-	newCommand  = os.Getenv("RWGUARD")
-	apidiff     = os.Getenv("APIDIFF")
+	version1 = release{"v1", os.Getenv("RELEASE")}
+	version2 = release{"v2", os.Getenv("RELEASE_2")}
+	releases = []release{version1, version2}
+
+	newCommand = os.Getenv("RWGUARD")
+	apidiff    = os.Getenv("APIDIFF")
 )
 
 func TestMain(m *testing.M) {
-	if releaseTree == "" || newCommand == "" || apidiff == "" {
+	if version1.tree == "" || version2.tree == "" || newCommand == "" || apidiff == "" {
 		log.Fatal(`run these tests as "make test-compat"`)
 	}
 	m.Run()

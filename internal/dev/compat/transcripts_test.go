@@ -14,14 +14,20 @@ import (
 	"github.com/rogpeppe/go-internal/testscript"
 )
 
-// corrections are the lines of the release's transcripts that no longer hold,
-// each with what holds in its place. Only a message or a wrong result belongs here.
-var corrections = []struct{ file, was, is string }{}
+// A correction is a line of a release's transcript that no longer holds, with
+// what holds in its place. Only a message or a wrong result belongs in one.
+type correction struct{ file, was, is string }
 
-func TestReleasedTranscripts(t *testing.T) {
-	dir := t.TempDir()
-	check(t, os.CopyFS(dir, os.DirFS(filepath.Join(releaseTree, "cmd/rwguard/testdata"))))
-	for _, c := range corrections {
+var corrections = map[release][]correction{
+	version1: {},
+	version2: {},
+}
+
+// transcripts returns a corrected copy of the release's directory testdata.
+func (r release) transcripts(t *testing.T) string {
+	dir := filepath.Join(t.TempDir(), "testdata")
+	check(t, os.CopyFS(dir, os.DirFS(filepath.Join(r.tree, "cmd/rwguard/testdata"))))
+	for _, c := range corrections[r] {
 		path := filepath.Join(dir, c.file)
 		text, err := os.ReadFile(path)
 		check(t, err)
@@ -30,6 +36,50 @@ func TestReleasedTranscripts(t *testing.T) {
 		}
 		check(t, os.WriteFile(path, []byte(strings.Replace(string(text), c.was, c.is, 1)), 0o666))
 	}
+	return dir
+}
+
+// Version 2's transcripts need its helper commands, so its own tests play them.
+func TestTranscriptsOfVersion2(t *testing.T) {
+	command := commandForAllUsers(t) // before other tests fork, which would keep the copy busy
+	t.Parallel()
+	program := filepath.Join(t.TempDir(), "rwguard.test")
+	build := exec.Command("go", "test", "-c", "-vet=off", "-o", program, "./cmd/rwguard")
+	build.Dir = version2.tree
+	if out, err := build.CombinedOutput(); err != nil {
+		t.Fatalf("%v\n%s", err, out)
+	}
+	dir := filepath.Dir(version2.transcripts(t))
+	for _, name := range []string{"TestScripts", "TestFlockBehavesAsTheSystems", "TestFlockFormsOfNewerVersions"} {
+		t.Run(name, func(t *testing.T) {
+			t.Parallel()
+			cmd := exec.Command(program, "-test.run=^"+name+"$", "-test.parallel=4", "-test.timeout=5m")
+			cmd.Dir, cmd.Env = dir, append(os.Environ(), "TESTPROC_RWGUARD="+command)
+			// Without a test of that name it passes too, but with a warning.
+			if out, err := cmd.CombinedOutput(); err != nil || string(out) != "PASS\n" {
+				t.Fatalf("%v\n%s", cmd.ProcessState, out)
+			}
+		})
+	}
+}
+
+// commandForAllUsers copies the new command out of a checkout that may be
+// private, because some transcripts change user.
+func commandForAllUsers(t *testing.T) string {
+	code, err := os.ReadFile(newCommand)
+	check(t, err)
+	dir := t.TempDir()
+	path := filepath.Join(dir, "rwguard")
+	check(t, os.WriteFile(path, code, 0o755))
+	for _, each := range []string{path, dir, filepath.Dir(dir)} {
+		check(t, os.Chmod(each, 0o755))
+	}
+	return path
+}
+
+func TestTranscriptsOfVersion1(t *testing.T) {
+	t.Parallel()
+	dir := version1.transcripts(t)
 	for _, backend := range backends {
 		t.Run(backend, func(t *testing.T) {
 			testscript.Run(t, testscript.Params{

@@ -1,9 +1,9 @@
 #!/bin/sh
-# Puts the source of the given commit in $RELEASE, and its command in $RELEASE/rwguard.
+# build-release.sh COMMIT DIR puts the source of COMMIT in DIR, and its command in DIR/rwguard.
 set -eu
 
-commit=$1
-[ ! -x "$RELEASE/rwguard" ] || exit 0
+commit=$1 tree=$2
+[ ! -x "$tree/rwguard" ] || exit 0
 if ! git cat-file -e "$commit^{commit}" 2>/dev/null; then
 	echo "The release is built from commit $commit, which this checkout lacks." >&2
 	if [ "$(git rev-parse --is-shallow-repository 2>/dev/null)" = true ]; then
@@ -13,7 +13,7 @@ if ! git cat-file -e "$commit^{commit}" 2>/dev/null; then
 	fi
 	exit 1
 fi
-mkdir -p "$RELEASE"
-git archive "$commit" | tar -x -C "$RELEASE"
-cd "$RELEASE"
+mkdir -p "$tree"
+git archive "$commit" | tar -x -C "$tree"
+cd "$tree"
 CGO_ENABLED=0 "$GO" build -buildvcs=false -o rwguard ./cmd/rwguard
