@@ -13,8 +13,9 @@
 // the path still names the file that it locked.
 //
 // So a lost or foreign queue costs fairness, never exclusion: holders also
-// exclude those on the other backend, in another container, on another host or
-// behind a hard link, and users of flock(1) or of libraries built on flock.
+// exclude those on the other backend, in another container, on another NFS host
+// or behind a hard link, and users of flock(1) or of libraries built on flock.
+// On SMB other hosts are not excluded, and [Mutex.Fallback] says so.
 //
 // A writer may replace or delete the file and still be alone in its queue. It
 // is alone in all queues if it uses [WriteFile], [Update] or [Rewrite], or has

@@ -1,6 +1,9 @@
 package place
 
-import "io/fs"
+import (
+	"errors"
+	"io/fs"
+)
 
 // An ID tells files apart.
 type ID struct{ Dev, Ino uint64 }
@@ -31,11 +34,15 @@ const (
 	Disk         // or memory: a flock that waits for no holder waits for nothing
 	Overlay      // like Disk, but hard links may be separate files to flock
 	Network
-	SMB // like Network, but locks are mandatory and an open file cannot be replaced
+	SMB   // like Network, but locks are mandatory and an open file cannot be replaced
+	SMBFS // macOS's client for SMB, which is used like Network
 )
+
+// Linux's client shares a handle among processes, and an unlock by one drops the locks of all at the server.
+var errSMB = errors.New("other hosts are not excluded: on SMB, locks can be relied on only within one host")
 
 // Local reports whether this kernel is known to keep the file system's locks. Other is neither Local nor Remote.
 func (k Kind) Local() bool { return k == Disk || k == Overlay }
 
 // Remote reports whether other hosts may use the file system.
-func (k Kind) Remote() bool { return k == Network || k == SMB }
+func (k Kind) Remote() bool { return k == Network || k == SMB || k == SMBFS }

@@ -19,10 +19,13 @@ func kindAt(path string) Kind {
 }
 
 func kindFrom(st *unix.Statfs_t, err error) Kind {
-	if err == nil && st.Flags&unix.MNT_LOCAL == 0 {
-		return Network
+	switch {
+	case err != nil || st.Flags&unix.MNT_LOCAL != 0:
+		return Other
+	case unix.ByteSliceToString(st.Fstypename[:]) == "smbfs":
+		return SMBFS
 	}
-	return Other
+	return Network
 }
 
 func ignoresCase(dir string) bool {

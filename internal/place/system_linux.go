@@ -72,6 +72,9 @@ func revalidate(dir string) {
 
 // HostOnly returns an error if the mount keeps its locks from other hosts.
 func (p *Place) HostOnly() error {
+	if p.SMB || kindAt(p.Real) == SMB { // the file may be a mount point
+		return errSMB
+	}
 	if !p.Network {
 		return nil
 	}
@@ -81,7 +84,7 @@ func (p *Place) HostOnly() error {
 	}
 	defer unix.Close(fd)
 	mount, _ := procfs.MountOf(fd)
-	for _, option := range []string{"nolock", "local_lock=all", "local_lock=flock", "nobrl"} {
+	for _, option := range []string{"nolock", "local_lock=all", "local_lock=flock"} {
 		if slices.Contains(mount.Options, option) {
 			return fmt.Errorf("other hosts are not excluded: the mount option %s keeps locks on this host", option)
 		}

@@ -11,8 +11,13 @@ func revalidate(dir string) {
 	}
 }
 
-// HostOnly returns nil: only Linux's mount options are understood.
-func (*Place) HostOnly() error { return nil }
+// HostOnly returns an error on macOS's SMB. Only Linux's mount options are understood.
+func (p *Place) HostOnly() error {
+	if p.Network && kindAt(p.Dir) == SMBFS {
+		return errSMB
+	}
+	return nil
+}
 
 // ServerHandle returns "": only Linux tells.
 func (*Place) ServerHandle() string { return "" }

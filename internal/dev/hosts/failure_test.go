@@ -103,6 +103,7 @@ func TestHostThatIsCutOffLosesTheLock(t *testing.T) {
 }
 
 func TestHeldLockIsNeverCalledFree(t *testing.T) {
+	onlyNFS(t)
 	inEachSetting(t, func(t *testing.T, a, b host) {
 		a.Shell("echo data >f; mkdir d")
 		for _, args := range []string{"write f", "read f", "write d"} {
@@ -144,11 +145,30 @@ func TestMountThatKeepsLocksLocalIsReported(t *testing.T) {
 		})
 	}
 	t.Run("default", func(t *testing.T) {
+		onlyNFS(t)
 		a, _ := twoHosts(t)
 		holder := a.agent()
 		holder.ask("lock", "ok")
 		holder.ask("fallback", "ok")
 		holder.ask("unlock", "ok")
+		holder.Finish()
+	})
+}
+
+func TestSMBIsReported(t *testing.T) {
+	if *protocol != "smb" {
+		t.Skip("is about SMB")
+	}
+	inEachSetting(t, func(t *testing.T, _, h host) {
+		const warning = "other hosts are not excluded"
+		h.Shell("mkdir d")
+		for _, args := range []string{"write -v f", "read -v d", "read -v " + mounts["a"].two} {
+			wantText(t, h.Try(args, entered), warning)
+		}
+		wantText(t, h.Shell("rwguard write -v --fd 9 9>>f"), warning)
+		holder := h.agent()
+		holder.Send("fallback")
+		wantText(t, holder.Receive(), warning)
 		holder.Finish()
 	})
 }

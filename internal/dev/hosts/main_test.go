@@ -55,9 +55,22 @@ func on(t *testing.T, name, dir string) host {
 	}}
 }
 
+// twoHosts returns rivals as far apart as they still exclude each other: on SMB, that is one host twice.
 func twoHosts(t *testing.T) (a, b host) {
 	dir := newDirectory(t)
+	if *protocol == "smb" {
+		return on(t, "a", dir), on(t, "a", dir)
+	}
 	return on(t, "a", dir), on(t, "b", dir)
+}
+
+// hostsIn returns rivals on "one host" or on "two hosts".
+func hostsIn(t *testing.T, where string) (a, b host) {
+	if a, b = twoHosts(t); where == "one host" {
+		return a, a
+	}
+	onlyNFS(t)
+	return a, b
 }
 
 // as returns an ordinary user on the same host.

@@ -87,10 +87,7 @@ func TestNobodyStarves(t *testing.T) {
 func TestHandOver(t *testing.T) {
 	for _, where := range []string{"one host", "two hosts"} {
 		t.Run(where, func(t *testing.T) {
-			a, b := twoHosts(t)
-			if where == "one host" {
-				b = a
-			}
+			a, b := hostsIn(t, where)
 			calls := serverCalls(t)
 			writers := []*testproc.Proc{a.start("busy", "write", "50ms"), b.start("busy", "write", "50ms")}
 			var holds []hold
@@ -136,6 +133,7 @@ func serverCalls(t *testing.T) (n int) {
 
 // The hosts mounted the exports in opposite orders, so their device numbers and paths sort differently.
 func TestFilesAreLockedInOneOrder(t *testing.T) {
+	onlyNFS(t)
 	t.Parallel()
 	a, b := twoHosts(t)
 	takesOneFirst := func(h host, name string) bool {
