@@ -62,10 +62,9 @@ func (h *hold) lockReplacement() (*filelock.File, error) {
 	}
 	ctx, cancel := context.WithTimeout(context.Background(), passingTime)
 	defer cancel()
-	open := func(bool) (*filelock.File, error) { return filelock.Open(l.place.Path, 0, 0) }
 	for ctx.Err() == nil {
 		// What l's pool has kept may be the very file that h holds.
-		switch file, err := new(filelock.Pool).Lock(ctx, filelock.Shared, true, open); {
+		switch file, err := new(filelock.Pool).Lock(ctx, filelock.Shared, filelock.Patiently, filelock.Reopen(l.place.Path)); {
 		case err == nil && file.AtPath():
 			return file, nil
 		case err == nil:

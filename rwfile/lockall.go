@@ -10,6 +10,7 @@ import (
 	"slices"
 
 	"github.com/rwguard/rwguard/internal/access"
+	"github.com/rwguard/rwguard/internal/door"
 	"github.com/rwguard/rwguard/internal/filelock"
 	"github.com/rwguard/rwguard/internal/place"
 	"github.com/rwguard/rwguard/internal/queue"
@@ -53,7 +54,7 @@ func lockAll(ctx context.Context, claims []Claim, how queue.Entry) (*Guard, erro
 	if len(claims) == 1 {
 		return claims[0].Mutex.guard(ctx, claims[0].Mode, how)
 	}
-	for range maxRestarts {
+	for range door.MaxRestarts {
 		g := new(Guard)
 		err := g.follow(ctx, claims, how)
 		if err == nil {

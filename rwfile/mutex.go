@@ -8,6 +8,7 @@ import (
 	"sync"
 	"sync/atomic"
 
+	"github.com/rwguard/rwguard/internal/door"
 	"github.com/rwguard/rwguard/internal/handle"
 	"github.com/rwguard/rwguard/internal/place"
 	"github.com/rwguard/rwguard/internal/queue"
@@ -110,7 +111,7 @@ func (m *Mutex) Fallback() error {
 	if reason := l.noMarker.Load(); reason != nil {
 		noMarker = *reason
 	}
-	return oneLine(l.queue.Fallback(), noMarker, l.place.HostOnly())
+	return queue.OneLine(l.queue.Fallback(), noMarker, l.place.HostOnly())
 }
 
 // Close makes m's waiters, and later calls that lock or close, return
@@ -175,7 +176,7 @@ func (m *mutex) lockError(mode Mode, err error) error {
 func (m *mutex) acquire(ctx context.Context, h *hold, mode Mode, how queue.Entry) error {
 	var n notice
 	defer n.stop() // last, so that its function may call Close
-	for range maxRestarts {
+	for range door.MaxRestarts {
 		if m.waits.Closed() {
 			return fs.ErrClosed
 		}
@@ -196,7 +197,7 @@ func (m *mutex) acquire(ctx context.Context, h *hold, mode Mode, how queue.Entry
 		if failure, ok := err.(*queue.SysVError); ok || err == place.ErrMoved {
 			err = m.reopen(l, failure)
 		}
-		if l.unref(); err != nil {
+		if l.unref(); err != nil && err != door.ErrLostTurn {
 			return err
 		}
 	}

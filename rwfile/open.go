@@ -6,10 +6,12 @@ import (
 	"io/fs"
 	"os"
 	"path/filepath"
+	"sync"
 	"sync/atomic"
 	"syscall"
 
 	"github.com/rwguard/rwguard/internal/access"
+	"github.com/rwguard/rwguard/internal/door"
 	"github.com/rwguard/rwguard/internal/filelock"
 	"github.com/rwguard/rwguard/internal/handle"
 	"github.com/rwguard/rwguard/internal/line"
@@ -26,15 +28,14 @@ type lock struct {
 	place  *place.Place
 	who    access.Policy
 	queue  queue.Queue
+	door   door.Door
 	*shared
 	refs     atomic.Int32
 	noMarker atomic.Pointer[error] // why the latest writer that wanted one had none
 
-	// The line guards these.
-	statter    place.Statter
-	checked    place.Stat     // the file at the last check
-	passed     *filelock.File // its descriptor, if no marker was left then
-	wasMissing bool           // since the last hold
+	mu         sync.Mutex
+	owner      place.Owner // of the file, as the queue's permissions have it
+	wasMissing bool        // since the last hold
 }
 
 // shared is what all of a process's locks on one name have in common.
@@ -52,6 +53,7 @@ func openLock(o *place.Origin, c *config, failure *queue.SysVError) (*lock, erro
 		return nil, err
 	}
 	l := &lock{origin: o, config: c, place: p, who: access.Policy{Place: p, Perm: c.perm}, shared: sharedByName.Get(p.Name)}
+	l.door = door.Door{Origin: o, Who: l.who, Marker: marker.Of(l.who), Files: &l.files, Open: l.openOrCreate}
 	l.refs.Store(1)
 	// Somebody who cannot open the file has no business in its queue.
 	if err = l.openEarly(); err == nil {
@@ -84,7 +86,7 @@ func (l *lock) openEarly() error {
 	}
 	switch file, err := filelock.Open(l.place.Path, 0, 0); err {
 	case nil:
-		l.checked.Owner = file.Opened.Owner
+		l.owner = file.Opened.Owner
 		l.files.Keep(file)
 	case syscall.ENOENT:
 		l.wasMissing = true
@@ -93,6 +95,18 @@ func (l *lock) openEarly() error {
 		return err
 	}
 	return nil
+}
+
+// sawFile keeps the queue's permissions in line with those of the file, which
+// the caller has locked. It reports whether that has been missing since the last hold.
+func (l *lock) sawFile(owner place.Owner) (created bool) {
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	if owner != l.owner {
+		l.queue.Regrant()
+	}
+	l.owner, created, l.wasMissing = owner, l.wasMissing, false
+	return created
 }
 
 // ref adds a reference, unless the last has gone.
@@ -134,12 +148,14 @@ func (l *lock) openOrCreate(writable bool) (*filelock.File, error) {
 	case err != syscall.ENOENT:
 		return nil, err
 	}
+	l.mu.Lock()
 	l.wasMissing = true
-	if _, err := marker.Pass(context.Background(), l.who, filelock.Shared, false); err != nil {
+	l.mu.Unlock()
+	if err := l.door.Marker.Pass(context.Background(), filelock.Shared, false); err != nil {
 		return nil, err
 	}
 	if l.config.ifMissing != create {
-		return nil, errMissing
+		return nil, l.withoutFile()
 	}
 	if file, err = l.config.perm.Create(l.place.Real, flags); err == syscall.EEXIST {
 		return nil, filelock.ErrStale
@@ -147,27 +163,33 @@ func (l *lock) openOrCreate(writable bool) (*filelock.File, error) {
 	return file, err
 }
 
-// withoutFile ends lockFile for a caller who does not create a missing file.
-func (l *lock) withoutFile(ctx context.Context, h *hold, wait bool) error {
+// A noFile is how opening ends well for a writer who does not create a missing file.
+type noFile struct{ markers *marker.Set }
+
+func (*noFile) Error() string { return "file is missing" }
+
+// withoutFile returns a [*noFile], or why the caller cannot go on without the file.
+func (l *lock) withoutFile() (err error) {
 	markers := new(marker.Set)
-	var err error
-	if l.config.ifMissing == reserve {
-		err = markers.Take(ctx, l.who, wait)
-	} else {
-		_, err = marker.Pass(ctx, l.who, h.mode.flock(), false)
+	switch l.config.ifMissing {
+	case reserve:
+		err = markers.Take(context.Background(), l.who, false)
+	case leave:
+		err = l.door.Marker.Pass(context.Background(), filelock.Exclusive, false)
 	}
-	if l.place.Refresh(); err == nil && !l.isMissing() {
+	switch l.place.Refresh(); {
+	case err == filelock.ErrBusy:
+		err = marker.ErrLocked
+	case err != nil:
+	case !l.isMissing():
 		err = filelock.ErrStale // a writer has put it back and gone
-	}
-	if err == nil && l.config.ifMissing == refuse {
+	case l.config.ifMissing == refuse:
 		err = syscall.ENOENT
+	default:
+		return &noFile{markers}
 	}
-	if err != nil {
-		markers.Release()
-		return err
-	}
-	h.missing, h.markers = true, markers
-	return nil
+	markers.Release()
+	return err
 }
 
 func (l *lock) isMissing() bool {
@@ -175,7 +197,7 @@ func (l *lock) isMissing() bool {
 	return place.IsGone(err)
 }
 
-// withoutFlock is lockFile on Windows, where locks are mandatory and an open
+// withoutFlock stands for the door on Windows, where locks are mandatory and an open
 // file cannot be replaced. The file itself is left alone, and the queue is the lock.
 func (l *lock) withoutFlock(h *hold) error {
 	if !l.origin.Leads(l.place) {

@@ -30,12 +30,7 @@ func (m Mode) String() string {
 	return fmt.Sprintf("Mode(%d)", int(m))
 }
 
-func (m Mode) flock() filelock.Mode {
-	if m == Read {
-		return filelock.Shared
-	}
-	return filelock.Exclusive
-}
+func (m Mode) flock() filelock.Mode { return filelock.ModeOf(m == Write) }
 
 // A Backend is a kind of queue.
 type Backend int
@@ -191,14 +186,11 @@ func WithWaitNotice(after time.Duration, fn func(Status)) Option {
 }
 
 func configure(opts []Option) (*config, error) {
-	c := &config{perm: access.Perm{Mode: 0o666}}
+	c := &config{perm: access.DefaultPerm}
 	for _, opt := range opts {
 		if err := opt(c); err != nil {
 			return nil, err
 		}
-	}
-	if c.backend == Flock {
-		return c, c.queue().SuitsSideFiles()
 	}
 	return c, nil
 }

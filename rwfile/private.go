@@ -5,7 +5,6 @@ import (
 	"io"
 	"runtime"
 
-	"github.com/rwguard/rwguard/internal/filelock"
 	"github.com/rwguard/rwguard/internal/private"
 )
 
@@ -33,6 +32,3 @@ func (forCommand) Rewrite(ctx context.Context, g *Guard, m *Mutex, fn func(io.Re
 	}
 	return pathError("update", m.inner.origin.Given, ErrNotHeld)
 }
-
-// EndAbandonedWaits returns when the flock calls that cancelled waits left behind hold nothing.
-func (forCommand) EndAbandonedWaits() { filelock.EndAbandoned() }

@@ -2,13 +2,11 @@ package rwfile
 
 import (
 	"context"
-	"fmt"
 	"sync"
 	"time"
 
 	"github.com/rwguard/rwguard/internal/handle"
 	"github.com/rwguard/rwguard/internal/inherit"
-	"github.com/rwguard/rwguard/internal/marker"
 	"github.com/rwguard/rwguard/internal/place"
 	"github.com/rwguard/rwguard/internal/queue"
 )
@@ -44,22 +42,9 @@ func (l *lock) wait(ctx context.Context, h *hold, calls *handle.Calls, n *notice
 
 // try takes the lock without waiting.
 func (l *lock) try(h *hold, how queue.Entry) error {
-	return untilSure(func() error {
+	return queue.UntilSure(func() error {
 		return l.line.Try(func() error { return l.attempt(h, how) })
 	})
-}
-
-// untilSure gives whoever may be only passing some 13 ms to do so.
-func untilSure(try func() error) error {
-	for pause := 100 * time.Microsecond; ; pause *= 2 {
-		if err := try(); err != queue.ErrMaybeBusy {
-			return err
-		}
-		if pause > 10*time.Millisecond {
-			return ErrBusy
-		}
-		time.Sleep(pause)
-	}
 }
 
 // attempt takes the lock without waiting. It returns ErrBusy only if to wait makes sense.
@@ -68,48 +53,25 @@ func (l *lock) attempt(h *hold, how queue.Entry) error {
 	if busy != ErrBusy && busy != queue.ErrMaybeBusy {
 		return busy
 	}
-	now, _ := l.statter.Stat(l.place.Path) // zero if it is missing
-	if !l.unchanged(now) && !l.origin.Leads(l.place) {
+	if l.door.Moved() {
 		return place.ErrMoved
 	}
 
 	// This process must wait neither for a hold that it runs under, nor behind somebody who does.
-	outer, state := outerHold(l.place)
-	if h.mode == Read && state != inherit.Writing && (state != inherit.Ended || inherit.SharesLock(now.ID)) {
+	outer := l.door.Outer()
+	if h.mode == Read && outer.State != inherit.Writing && (outer.State != inherit.Ended || inherit.SharesLock(l.place.Path)) {
 		if err := l.take(context.Background(), h, queue.Nested); err != ErrBusy {
 			return err
 		}
 	}
 	switch {
-	case state == inherit.Ended:
+	case outer.State == inherit.Ended:
 		return busy
-	case h.mode == Read && state != inherit.Unconfirmed, l.config.reenter && state == inherit.Writing:
+	case h.mode == Read && outer.State != inherit.Unconfirmed, l.config.reenter && outer.State == inherit.Writing:
 		h.turn, h.borrowed = queue.NoTurn{}, true
 		return nil
 	}
-	return nested(outer, state)
-}
-
-// outerHold returns the hold on p that this process was started under.
-func outerHold(p *place.Place) (inherit.Hold, inherit.State) {
-	return inherit.Find(p, func() []string {
-		paths := []string{p.Path}
-		for _, e := range p.Entries() {
-			paths = append(paths, e.Beside(marker.Role))
-		}
-		return paths
-	})
-}
-
-func nested(outer inherit.Hold, state inherit.State) error {
-	mode := Read
-	if outer.Write && state != inherit.Reading {
-		mode = Write
-	}
-	if outer.PID == 0 {
-		return fmt.Errorf("%w (a %v lock)", ErrNested, mode)
-	}
-	return fmt.Errorf("%w (the %v lock of pid %d)", ErrNested, mode, outer.PID)
+	return outer.Refusal()
 }
 
 // A notice is the call of [WithWaitNotice]'s function for one wait.

@@ -16,10 +16,6 @@ type extras interface {
 	ForRewrite() rwfile.Option
 	// Rewrite is rwfile.Rewrite on the hold of m that g has. It does not unlock.
 	Rewrite(ctx context.Context, g *rwfile.Guard, m *rwfile.Mutex, fn func(old io.Reader, new io.Writer) error) error
-	// LockDescriptor passes the queue, flocks the descriptor and leaves the queue.
-	LockDescriptor(ctx context.Context, d private.Descriptor, opts ...rwfile.Option) (backend rwfile.Backend, fallback, err error)
-	// EndAbandonedWaits returns when the flock calls that cancelled waits left in the kernel hold nothing.
-	EndAbandonedWaits()
 }
 
 var extra = private.Rwfile.(extras)

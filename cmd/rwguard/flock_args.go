@@ -20,6 +20,8 @@ type flockJob struct {
 	givenFD bool // in place of path
 	command child.Command
 
+	writable bool // path is opened so
+
 	operation    byte // 'x', 's' or 'u'
 	fcntl        bool
 	bytes        rangelock.Range

@@ -15,7 +15,7 @@ import (
 	"golang.org/x/sys/unix"
 
 	"github.com/rwguard/rwguard/cmd/rwguard/internal/child"
-	"github.com/rwguard/rwguard/internal/private"
+	"github.com/rwguard/rwguard/internal/queue"
 	"github.com/rwguard/rwguard/rwfile"
 )
 
@@ -26,23 +26,14 @@ func (j *flockJob) run() int {
 		return flockFails(exUsage, "%v", err)
 	}
 	runner := child.Inherit()
-	if status := j.open(j.fcntl && j.operation == 'x'); status != 0 {
+	if status := j.open(); status != 0 {
 		return status
 	}
 	if j.badTimeout {
 		return flockFails(exOSErr, "the timeout is negative or too long")
 	}
 	start := time.Now()
-	err = j.lock(runner, backend)
-	if !j.givenFD && (errors.Is(err, unix.EBADF) || errors.Is(err, unix.EIO)) && unix.Access(j.path, unix.R_OK|unix.W_OK) == nil {
-		// NFS gives an exclusive lock only to a descriptor that can write.
-		unix.Close(j.fd)
-		if status := j.open(true); status != 0 {
-			return status
-		}
-		err = j.lock(runner, backend)
-	}
-	if err != nil {
+	if err := j.lock(runner, backend); err != nil {
 		return j.fail(err)
 	}
 
@@ -74,21 +65,16 @@ func (j *flockJob) run() int {
 }
 
 // open sets j.fd, or returns an exit status. The command inherits the descriptor.
-func (j *flockJob) open(writable bool) (status int) {
+func (j *flockJob) open() (status int) {
 	if j.givenFD {
 		if !child.Inheritable(j.fd) {
 			return flockFails(exDataErr, "descriptor %d is not open", j.fd)
 		}
 		return 0
 	}
-	flags := unix.O_RDONLY | unix.O_NOCTTY
-	if writable {
-		flags = unix.O_RDWR | unix.O_NOCTTY
-	}
 	var err error
-	if j.fd, err = unix.Open(j.path, flags|unix.O_CREAT, 0o666); err == unix.EISDIR {
-		j.fd, err = unix.Open(j.path, flags, 0)
-	}
+	j.writable = j.fcntl && j.operation == 'x'
+	j.fd, err = j.openPath(unix.O_CREAT)
 	switch err {
 	case nil:
 		return 0
@@ -100,23 +86,32 @@ func (j *flockJob) open(writable bool) (status int) {
 	return flockFails(cmp.Or(status, exNoInput), "cannot open %s: %v", quote(j.path), err)
 }
 
+func (j *flockJob) openPath(flags int) (int, error) {
+	if flags |= unix.O_NOCTTY; j.writable {
+		flags |= unix.O_RDWR
+	}
+	fd, err := unix.Open(j.path, flags, 0o666)
+	if err == unix.EISDIR {
+		return unix.Open(j.path, flags&^unix.O_CREAT, 0)
+	}
+	return fd, err
+}
+
 func (j *flockJob) lock(runner *child.Runner, backend rwfile.Backend) error {
 	if j.operation == 'u' {
 		return j.unlock()
 	}
-	exclusive := j.operation == 'x'
-	take := func(ctx context.Context, wait bool) error {
-		request := private.Descriptor{FD: j.fd, Path: j.path, Exclusive: exclusive, Wait: wait, LikeFlock: true}
-		_, _, err := extra.LockDescriptor(ctx, request, rwfile.WithBackend(backend))
-		return err
-	}
+	exclusive, waits := j.operation == 'x', !j.nonblock && j.timeout != 0
 	var err error
-	if j.fcntl {
+	switch {
+	case j.fcntl:
 		err = j.bytes.TryLock(j.fd, exclusive)
-	} else {
-		err = take(context.Background(), false)
+	case waits:
+		err = j.take(context.Background(), backend, queue.FastPath)
+	default:
+		err = j.take(context.Background(), backend, queue.Try)
 	}
-	if !isBusy(err) || j.nonblock || j.timeout == 0 {
+	if !isBusy(err) || !waits {
 		return err
 	}
 
@@ -130,9 +125,7 @@ func (j *flockJob) lock(runner *child.Runner, backend rwfile.Backend) error {
 	end, signalled := runner.Interruptibly(func(ctx context.Context) {
 		ctx, cancel := limit(ctx, start, j.timeout)
 		defer cancel()
-		if err = take(ctx, true); err != nil {
-			extra.EndAbandonedWaits()
-		}
+		err = j.take(ctx, backend, queue.Wait)
 	}, func() {
 		if err == nil {
 			_ = j.unlock() // it has just been locked
@@ -171,7 +164,7 @@ func (j *flockJob) fail(err error) int {
 	if j.givenFD {
 		name = "descriptor " + strconv.Itoa(j.fd)
 	}
-	return flockFails(status, "cannot lock %s: %s", name, describe(cmp.Or(errors.Unwrap(err), err)))
+	return flockFails(status, "cannot lock %s: %s", name, describe(err))
 }
 
 // execute runs the command and returns the exit status.

@@ -37,6 +37,7 @@ type job struct {
 
 	backend      rwfile.Backend
 	backendNamed bool
+	policy       rwfile.Policy // zero if none was named
 	options      []rwfile.Option
 }
 

@@ -120,7 +120,7 @@ func defaultBackend() (rwfile.Backend, error) {
 func (j *job) setPolicy(name string) error {
 	for _, p := range []rwfile.Policy{rwfile.FIFO, rwfile.Stepwise} {
 		if p.String() == name {
-			j.options = append(j.options, rwfile.WithPolicy(p))
+			j.policy, j.options = p, append(j.options, rwfile.WithPolicy(p))
 			return nil
 		}
 	}

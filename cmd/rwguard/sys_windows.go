@@ -11,6 +11,6 @@ const openAtOnce = 0
 
 func ownership(fs.FileInfo) string { return "is closed to you" }
 
-func runnerFor(int) (*child.Runner, error) {
-	return nil, errors.New("--fd does not work on Windows, where a lock ends with the process that took it; give a FILE and a command")
+func (j *job) lockDescriptor() child.End {
+	return j.fail(errors.New("--fd does not work on Windows, where a lock ends with the process that took it; give a FILE and a command"))
 }

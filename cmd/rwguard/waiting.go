@@ -1,13 +1,14 @@
 package main
 
 import (
-	"cmp"
 	"context"
 	"errors"
 	"os"
+	"sync/atomic"
 	"time"
 
 	"github.com/rwguard/rwguard/cmd/rwguard/internal/child"
+	"github.com/rwguard/rwguard/internal/filelock"
 	"github.com/rwguard/rwguard/rwfile"
 )
 
@@ -18,20 +19,24 @@ const silentWait = time.Second
 type wait struct {
 	job       *job
 	start     time.Time
-	announced bool
+	announced atomic.Bool
 }
 
 func (j *job) newWait() *wait { return &wait{job: j, start: time.Now()} }
 
 // notice returns the option, if any, that says what a long wait for path is for.
 func (w *wait) notice(path string) []rwfile.Option {
-	if w.job.quiet || !w.job.verbose && !child.IsTerminal(os.Stderr) {
+	if !w.speaks() {
 		return nil
 	}
-	return []rwfile.Option{rwfile.WithWaitNotice(silentWait, func(s rwfile.Status) {
-		say("waiting for %s%s", quote(cmp.Or(path, s.Path)), summary(s))
-		w.announced = true
-	})}
+	return []rwfile.Option{rwfile.WithWaitNotice(silentWait, func(s rwfile.Status) { w.announce(path, s) })}
+}
+
+func (w *wait) speaks() bool { return !w.job.quiet && (w.job.verbose || child.IsTerminal(os.Stderr)) }
+
+func (w *wait) announce(path string, s rwfile.Status) {
+	say("waiting for %s%s", quote(path), summary(s))
+	w.announced.Store(true)
 }
 
 // forLock calls lock or try, as the flags say. If a signal comes, it calls
@@ -54,9 +59,9 @@ func (w *wait) forLock(runner *child.Runner, lock func(context.Context) error, t
 		if err == nil {
 			giveBack()
 		}
-		extra.EndAbandonedWaits()
+		filelock.EndAbandoned()
 	})
-	if !signalled && err == nil && !w.job.nonblock && (w.announced || w.job.verbose) {
+	if !signalled && err == nil && !w.job.nonblock && (w.announced.Load() || w.job.verbose) {
 		say("got the lock after %.3fs", time.Since(w.start).Seconds())
 	}
 	return end, signalled, err

@@ -20,6 +20,9 @@ type Perm struct {
 	Exact bool // whatever the umask
 }
 
+// DefaultPerm is what open(2) is usually given.
+var DefaultPerm = Perm{Mode: 0o666}
+
 // Create creates the file at path, or returns an error that matches [fs.ErrExist].
 func (p Perm) Create(path string, flags int) (*filelock.File, error) {
 	f, err := filelock.Open(path, flags|os.O_CREATE|os.O_EXCL, p.Mode)

@@ -3,11 +3,11 @@ package filelock
 import (
 	"context"
 	"errors"
+	"math"
 	"slices"
 	"sync"
 	"syscall"
-
-	"github.com/gofrs/flock"
+	"time"
 
 	"github.com/rwguard/rwguard/internal/place"
 )
@@ -27,17 +27,8 @@ type callKey struct {
 	path string
 	file place.ID
 	mode Mode
-	kind callKind
+	seat bool
 }
-
-// A callKind tells the type of a call's lock.
-type callKind int
-
-const (
-	forFile callKind = iota
-	forPathLock
-	forSeat
-)
 
 // A Dropper is a lock that can be unlocked and closed.
 type Dropper interface{ Drop() }
@@ -66,7 +57,7 @@ func Abandoned(file place.ID) (n int) {
 	abandoned.mu.Lock()
 	defer abandoned.mu.Unlock()
 	for _, c := range abandoned.calls {
-		if c.key.file == file && c.key.kind != forSeat {
+		if c.key.file == file && !c.key.seat {
 			n++
 		}
 	}
@@ -101,36 +92,40 @@ func (c *call) finish(err error) bool {
 	return true
 }
 
-// wait returns the lock, or abandons the call when ctx is done.
-func (c *call) wait(ctx context.Context) (Dropper, error) {
-	select {
-	case <-c.done:
-		return c.lock, c.err
-	case <-ctx.Done():
+// A Watch is called as a wait for file begins, and again after each pause that it returns. An error ends the wait.
+type Watch func(file place.ID) (pause time.Duration, err error)
+
+// Patiently is the Watch that looks for nothing.
+func Patiently(place.ID) (time.Duration, error) { return math.MaxInt64, nil }
+
+// wait returns the lock, or abandons the call when ctx is done or watch fails.
+func (c *call) wait(ctx context.Context, watch Watch) (Dropper, error) {
+	for {
+		pause, err := watch(c.key.file)
+		if err == nil {
+			select {
+			case <-c.done:
+				return c.lock, c.err
+			case <-time.After(pause):
+				continue
+			case <-ctx.Done():
+				err = ctx.Err()
+			}
+		}
+		c.abandon()
+		return nil, err
 	}
+}
+
+func (c *call) abandon() {
 	abandoned.mu.Lock()
 	defer abandoned.mu.Unlock()
 	select {
 	case <-c.done:
-		return c.lock, c.err
+		if c.err == nil {
+			c.lock.Drop()
+		}
 	default:
 		abandoned.calls = append(abandoned.calls, c)
-		return nil, ctx.Err()
 	}
-}
-
-type pathLock struct{ *flock.Flock }
-
-func (l pathLock) Drop() { _ = l.Unlock() } // nobody is there to be told
-
-// LockPath waits, through gofrs/flock, for the exclusive lock on the existing file at path.
-func LockPath(ctx context.Context, path string, file place.ID) (Dropper, error) {
-	key := callKey{path, file, Exclusive, forPathLock}
-	c := adoptCall(key)
-	if c == nil {
-		// With no permissions to compare, it always reopens for writing when NFS demands it.
-		l := pathLock{flock.New(path, flock.SetFlag(openFlags|NoFollow), flock.SetPermissions(0))}
-		c = startCall(key, l, l.Lock)
-	}
-	return c.wait(ctx)
 }

@@ -141,7 +141,7 @@ func (f *File) lockError(err error) error {
 		return nil
 	case err == unix.EACCES && f.kind == place.SMB:
 		return ErrBusy
-	case err == unix.EBADF && !f.lent:
+	case err == unix.EBADF:
 		return errNeedsWrite
 	case err == unix.ENOLCK, err == unix.ENOSYS, err == unix.EOPNOTSUPP, err == unix.ENOTSUP, err == unix.EINVAL:
 		return fmt.Errorf("its file system does not support locking (flock: %w); lock a file on another file system", err)

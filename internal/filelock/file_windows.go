@@ -17,8 +17,6 @@ const Advisory = false
 // NoFollow is a flag for [Open] that means nothing here.
 const NoFollow = 0
 
-const openFlags = 0
-
 type descriptor = windows.Handle
 
 // Open opens path with the flags of os.OpenFile.

@@ -18,6 +18,14 @@ const (
 	Exclusive
 )
 
+// ModeOf returns the mode of a writer, or else of a reader.
+func ModeOf(writer bool) Mode {
+	if writer {
+		return Exclusive
+	}
+	return Shared
+}
+
 var (
 	// ErrBusy means that a try would have had to wait.
 	ErrBusy = line.ErrBusy
@@ -25,8 +33,8 @@ var (
 	// ErrStale means that the file is no longer at its path, which must be opened again.
 	ErrStale = errors.New("the path never names the file that was opened through it; its file system may lack stable inode numbers")
 
-	// errNeedsWrite is how NFS refuses an exclusive lock on a read-only descriptor.
-	errNeedsWrite = errors.New("its file system locks only files that are open for writing")
+	// errNeedsWrite is how NFS refuses a lock that the descriptor's mode does not cover.
+	errNeedsWrite = errors.New("its file system locks a file only if it is open for writing, or for a read lock, for reading")
 )
 
 // A File is an open file for locking. It is not an os.File, whose finalizer
@@ -47,6 +55,14 @@ type File struct {
 	retired bool // never shared or kept again
 }
 
+// Waiting returns [Patiently] if wait is set, and otherwise the nil Watch of a try.
+func Waiting(wait bool) Watch {
+	if wait {
+		return Patiently
+	}
+	return nil
+}
+
 // Lock takes the lock on f, or returns [ErrBusy] if it must not wait. It
 // returns f, or another File for the same file. On an error f is gone.
 func (f *File) Lock(ctx context.Context, mode Mode, wait bool) (*File, error) {
@@ -54,22 +70,23 @@ func (f *File) Lock(ctx context.Context, mode Mode, wait bool) (*File, error) {
 	case err == nil:
 		return f, nil
 	case err == ErrBusy && wait:
-		return f.await(ctx, mode)
+		return f.Await(ctx, mode, Patiently)
 	default:
 		f.Close()
 		return nil, err
 	}
 }
 
-func (f *File) await(ctx context.Context, mode Mode) (*File, error) {
-	key := callKey{f.path, f.Opened.ID, mode, forFile}
+// Await is Lock for a file that was busy a moment ago.
+func (f *File) Await(ctx context.Context, mode Mode, watch Watch) (*File, error) {
+	key := callKey{f.path, f.Opened.ID, mode, false}
 	c := adoptCall(key)
 	if c != nil {
 		f.Close()
 	} else {
 		c = startCall(key, f, func() error { return f.block(mode) })
 	}
-	locked, err := c.wait(ctx)
+	locked, err := c.wait(ctx, watch)
 	if err != nil {
 		return nil, err
 	}

@@ -9,11 +9,9 @@ import (
 )
 
 func TestEndAbandonedEndsCallsThatStillWait(t *testing.T) {
-	for _, byPath := range []bool{false, true} {
-		holder := abandon(t, byPath)
-		defer holder.Drop()
-		testproc.Eventually(t, "the call has ended", func() bool { EndAbandoned(); return Abandoned(holder.Opened.ID) == 0 })
-	}
+	holder := abandon(t)
+	defer holder.Drop()
+	testproc.Eventually(t, "the call has ended", func() bool { EndAbandoned(); return Abandoned(holder.Opened.ID) == 0 })
 }
 
 func TestPoolDoesNotWaitForAFileThatHasBeenReplaced(t *testing.T) {
@@ -24,7 +22,7 @@ func TestPoolDoesNotWaitForAFileThatHasBeenReplaced(t *testing.T) {
 	defer holder.Drop()
 	testproc.Check(t, holder.TryLock(Exclusive))
 	testproc.Check(t, os.Rename(placetest.New(t, "").Path, path))
-	_, err := p.Lock(t.Context(), Exclusive, true, nil)
+	_, err := p.Lock(t.Context(), Exclusive, Patiently, nil)
 	testproc.WantError(t, err, ErrStale)
 }
 

@@ -24,18 +24,13 @@ func wantTry(t *testing.T, path string, mode Mode, want error) {
 }
 
 // abandon returns a held file with an abandoned call waiting for it.
-func abandon(t *testing.T, byPath bool) (holder *File) {
+func abandon(t *testing.T) (holder *File) {
 	holder = mustOpen(t, placetest.New(t, "").Path)
 	testproc.Check(t, holder.TryLock(Exclusive))
 	ctx, cancel := context.WithCancel(t.Context())
 	cancel()
 	for range 3 {
-		var err error
-		if byPath {
-			_, err = LockPath(ctx, holder.path, holder.Opened.ID)
-		} else {
-			_, err = mustOpen(t, holder.path).Lock(ctx, Exclusive, true)
-		}
+		_, err := mustOpen(t, holder.path).Lock(ctx, Exclusive, true)
 		testproc.WantError(t, err, context.Canceled)
 	}
 	if n := Abandoned(holder.Opened.ID); n != 1 {
@@ -45,12 +40,10 @@ func abandon(t *testing.T, byPath bool) (holder *File) {
 }
 
 func TestAbandonedCallIsReusedAndLetsGo(t *testing.T) {
-	for _, byPath := range []bool{false, true} {
-		holder := abandon(t, byPath)
-		holder.Drop()
-		testproc.Eventually(t, "the call has ended", func() bool { return Abandoned(holder.Opened.ID) == 0 })
-		wantTry(t, holder.path, Exclusive, nil)
-	}
+	holder := abandon(t)
+	holder.Drop()
+	testproc.Eventually(t, "the call has ended", func() bool { return Abandoned(holder.Opened.ID) == 0 })
+	wantTry(t, holder.path, Exclusive, nil)
 }
 
 func TestDowngradeAdmitsReadersAlone(t *testing.T) {
@@ -68,7 +61,7 @@ func TestReadersOfAPoolShareADescriptorUntilTheLastHasGone(t *testing.T) {
 	defer p.Close()
 	path, opened := placetest.New(t, "").Path, 0
 	lock := func(mode Mode) (*File, error) {
-		return p.Lock(t.Context(), mode, false, func(bool) (*File, error) { opened++; return Open(path, 0, 0) })
+		return p.Lock(t.Context(), mode, nil, func(bool) (*File, error) { opened++; return Open(path, 0, 0) })
 	}
 	first, _ := lock(Shared)
 	second, _ := lock(Shared)

@@ -4,8 +4,11 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"os"
 	"sync"
 	"time"
+
+	"github.com/rwguard/rwguard/internal/place"
 )
 
 // A Pool is a process's descriptors for one name. One is kept open between
@@ -21,14 +24,15 @@ type Pool struct {
 type Opener func(writable bool) (*File, error)
 
 // Lock returns a locked File, which may have left its path since it was opened.
-// It never waits for such a file, but returns [ErrStale].
-func (p *Pool) Lock(ctx context.Context, mode Mode, wait bool, open Opener) (*File, error) {
+// If one that was kept open has, and is busy, the error is [ErrStale]. With a nil watch it does not wait.
+func (p *Pool) Lock(ctx context.Context, mode Mode, watch Watch, open Opener) (*File, error) {
 	f, locked := p.take(mode)
 	if locked {
 		return f, nil
 	}
 	var err error
-	if f == nil {
+	kept, wait := f != nil, watch != nil
+	if !kept {
 		if f, err = openLeased(ctx, wait, open, false); err != nil {
 			return nil, err
 		}
@@ -46,19 +50,40 @@ func (p *Pool) Lock(ctx context.Context, mode Mode, wait bool, open Opener) (*Fi
 	case err == nil:
 	case err != ErrBusy:
 		f.Close()
-	case !f.AtPath():
+	case kept && !f.AtPath():
 		f.Close()
 		err = ErrStale
 	case !wait:
 		p.Keep(f)
 	default:
-		f, err = f.await(ctx, mode)
+		f, err = f.Await(ctx, mode, watch)
 	}
 	if err != nil {
 		return nil, err
 	}
 	p.hold(f, mode)
 	return f, nil
+}
+
+// Reopen returns the Opener of the existing file at path.
+func Reopen(path string) Opener {
+	return func(writable bool) (*File, error) {
+		if writable {
+			return Open(path, os.O_RDWR, 0)
+		}
+		return Open(path, os.O_RDONLY, 0)
+	}
+}
+
+// Busy reports whether the file at path has a lock that keeps this mode out. In doubt it has.
+func Busy(path string, mode Mode) bool {
+	var p Pool
+	defer p.Close()
+	f, err := p.Lock(context.Background(), mode, nil, Reopen(path))
+	if err == nil {
+		f.Drop()
+	}
+	return err != nil && !place.IsGone(err)
 }
 
 // openLeased waits out a file server's lease on the file. The attempt to open
@@ -173,8 +198,8 @@ func (p *Pool) Keep(f *File) {
 	}
 }
 
-// keepable is false where an open file is in the way of removing it.
-func (f *File) keepable() bool { return Advisory && !f.kind.Remote() }
+// keepable is false where an open file is in the way of removing it, and of a descriptor that is not ours.
+func (f *File) keepable() bool { return Advisory && !f.kind.Remote() && !f.lent }
 
 // Close closes the File that is kept.
 func (p *Pool) Close() {

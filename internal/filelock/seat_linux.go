@@ -40,7 +40,7 @@ func TakeSeat(ctx context.Context, path string) (leave func()) {
 	}
 	f.Close()
 
-	key := callKey{path, f.Opened.ID, Exclusive, forSeat}
+	key := callKey{path, f.Opened.ID, Exclusive, true}
 	c := adoptCall(key)
 	if c == nil {
 		if f, err = Open(path, NoFollow|os.O_RDWR, 0); err != nil {
@@ -51,7 +51,7 @@ func TakeSeat(ctx context.Context, path string) (leave func()) {
 	}
 	ctx, cancel := context.WithTimeout(ctx, seatPatience)
 	defer cancel()
-	s, err := c.wait(ctx)
+	s, err := c.wait(ctx, Patiently)
 	if err != nil {
 		return func() {}
 	}

@@ -116,10 +116,11 @@ func hasTaken(pid int, file place.ID) bool {
 }
 
 // SharesLock reports whether this process was started with a descriptor that
-// has a plain shared flock on the file, as a script's commands are.
-func SharesLock(file place.ID) bool {
+// has a plain shared flock on the file at path, as a script's commands are.
+func SharesLock(path string) bool {
+	file, _ := place.StatPath(path)
 	return slices.ContainsFunc(inherited(), func(d descriptor) bool {
-		if d.file != file {
+		if d.file != file.ID {
 			return false
 		}
 		lock, locked := procfs.OwnLock(d.fd)

@@ -51,7 +51,7 @@ func (h Hold) state() State {
 }
 
 // SharesLock is false: no lock is inherited.
-func SharesLock(place.ID) bool { return false }
+func SharesLock(string) bool { return false }
 
 // InAncestors is false, for the same reason.
 func InAncestors(place.ID) bool { return false }

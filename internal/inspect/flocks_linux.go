@@ -92,24 +92,17 @@ func (f *flocks) takers() (pids []int) {
 	return pids
 }
 
-func modeOf(l procfs.Lock) filelock.Mode {
-	if l.Exclusive {
-		return filelock.Exclusive
-	}
-	return filelock.Shared
-}
-
 // holders returns the takers of the locks, and for a taker that is gone, whoever inherited its lock.
 func (f *flocks) holders() (mode filelock.Mode, found []Process) {
 	takers := make(map[int]bool)
 	lookForHeirs := f.devices != nil && !procfs.ListsDeadTakers()
 	for _, l := range f.held {
-		if mode = max(mode, modeOf(l)); takers[l.PID] {
+		if mode = max(mode, filelock.ModeOf(l.Exclusive)); takers[l.PID] {
 			continue
 		}
 		open, err := f.openIn(l.PID)
 		// Another user's descriptors are hidden, so there we take the table's word.
-		if p, ok := process(l.PID, modeOf(l)); ok && (len(open) > 0 || errors.Is(err, fs.ErrPermission)) {
+		if p, ok := process(l.PID, filelock.ModeOf(l.Exclusive)); ok && (len(open) > 0 || errors.Is(err, fs.ErrPermission)) {
 			found, takers[l.PID] = append(found, p), true
 		} else {
 			lookForHeirs = true
@@ -122,7 +115,7 @@ func (f *flocks) holders() (mode filelock.Mode, found []Process) {
 			if i < 0 || takers[pid] {
 				continue
 			}
-			if p, ok := process(pid, modeOf(open[i].Lock)); ok {
+			if p, ok := process(pid, filelock.ModeOf(open[i].Exclusive)); ok {
 				p.Heir = open[i].PID != pid
 				mode, found = max(mode, p.Mode), append(found, p)
 			}

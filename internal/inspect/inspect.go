@@ -16,6 +16,8 @@ type Report struct {
 	Elsewhere bool          // the holder is on another host
 	Holders   []Process
 	Stopped   []Process // those in the way, holders or not
+	// Stalled is set if a stopped waiter holds up the queue, and no writer is inside.
+	Stalled bool
 
 	OnSysV, OnSideFiles bool
 	Policy              ipc.Policy

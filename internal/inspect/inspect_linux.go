@@ -24,7 +24,7 @@ func Lock(p *place.Place) (r Report) {
 		return Report{Waiting: -1}
 	}
 	p.Refresh()
-	who := access.Policy{Place: p, Perm: access.Perm{Mode: 0o666}}
+	who := access.Policy{Place: p, Perm: access.DefaultPerm}
 	file, gate, room := flocksOn(p.Path, table), flocksOn(p.Beside(queue.Gate), table), flocksOn(p.Beside(queue.Room), table)
 
 	// A writer that has replaced the file holds no flock on the new one. Only its marker and its queue know of it.
@@ -58,6 +58,7 @@ func Lock(p *place.Place) (r Report) {
 		inTheWay = append(inTheWay, r.addSet(p.Spelled, who, file.id)...)
 	}
 	r.addStopped(inTheWay)
+	r.findStall(slices.DeleteFunc(table, func(l procfs.Lock) bool { return l.Waiting || gate.covers(l) || room.covers(l) }))
 
 	if r.Free = r.Held == 0 && !p.Network; p.Network {
 		r.Waiting = -1
@@ -126,6 +127,20 @@ func (r *Report) addStopped(others []int) {
 			}
 		}
 		listed[pid] = true
+	}
+}
+
+// findStall goes by the flocks that are held on other files than the queue's.
+// One who has the turn counts as a holder, but is not inside without any.
+func (r *Report) findStall(held []procfs.Lock) {
+	stalls := func(p Process) bool {
+		return slices.ContainsFunc(r.Stopped, func(s Process) bool { return s.PID == p.PID }) &&
+			!slices.ContainsFunc(held, func(l procfs.Lock) bool { return l.PID == p.PID }) && !p.Heir
+	}
+	if r.Held == filelock.Exclusive {
+		r.Stalled = len(r.Holders) == 1 && stalls(r.Holders[0])
+	} else {
+		r.Stalled = slices.ContainsFunc(r.Stopped, stalls)
 	}
 }
 

@@ -3,8 +3,8 @@
 // An flock belongs to a file, and a queue to those who share it. So a writer
 // that runs other programs also makes a side file, the marker, locks it, and
 // passes it to them. Everybody looks for a locked marker before creating the
-// file and after locking one that is new to them. A marker that is not locked
-// is a leftover. Only somebody who has it locked removes it.
+// file and after locking it. A marker that is not locked is a leftover.
+// Only somebody who has it locked removes it.
 package marker
 
 import (
@@ -31,37 +31,47 @@ var ErrLocked = errors.New("its name is locked")
 // maxRaces is how often in a row a marker may be removed under us.
 const maxRaces = 1000
 
-// Pass returns nil if no marker at who's place keeps a holder in this mode out.
-// If one does it waits, or returns [ErrLocked]. Clear is false if a writer that
-// has downgraded still has its marker, so that a later writer must look again.
-func Pass(ctx context.Context, who access.Policy, mode filelock.Mode, wait bool) (clear bool, err error) {
-	clear = true
-	for _, e := range who.Place.Entries() {
-		gone, err := pass(ctx, who, e.Beside(Role), mode, wait)
-		if err == filelock.ErrBusy {
-			return false, ErrLocked
-		} else if err != nil {
-			return false, err
-		}
-		clear = clear && gone
-	}
-	return clear, nil
+// A Name is where the markers of one lock would be.
+type Name struct {
+	who   access.Policy
+	Paths []string
 }
 
-func pass(ctx context.Context, who access.Policy, path string, mode filelock.Mode, wait bool) (gone bool, err error) {
+// Of returns the Name of who's place.
+func Of(who access.Policy) Name {
+	n := Name{who: who}
+	for _, e := range who.Place.Entries() {
+		n.Paths = append(n.Paths, e.Beside(Role))
+	}
+	return n
+}
+
+// Pass returns nil if no marker keeps a holder in this mode out. If one does it waits, or returns [ErrLocked].
+func (n Name) Pass(ctx context.Context, mode filelock.Mode, wait bool) error {
+	for _, path := range n.Paths {
+		if err := pass(ctx, n.who, path, mode, wait); err == filelock.ErrBusy {
+			return ErrLocked
+		} else if err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+func pass(ctx context.Context, who access.Policy, path string, mode filelock.Mode, wait bool) error {
 	for races := 0; races < maxRaces; races++ {
 		who.Place.Refresh()
 		st, err := place.StatLink(path)
 		if err != nil || !who.TrustsMarker(path, st) {
-			return true, nil
+			return nil
 		}
 		f, err := who.OpenSideFile(path, who.Place.Network, false)
 		switch {
 		case errors.Is(err, fs.ErrPermission):
 			if !seemsLocked(who, st, mode) {
-				return mode == filelock.Exclusive, nil
+				return nil
 			} else if !wait {
-				return false, filelock.ErrBusy
+				return filelock.ErrBusy
 			}
 			races, err = 0, filelock.Pause(ctx, 50*time.Millisecond)
 		case err == nil && f.Opened.ID != st.ID:
@@ -69,17 +79,17 @@ func pass(ctx context.Context, who access.Policy, path string, mode filelock.Mod
 		case err == nil:
 			if f, err = f.Lock(ctx, mode, wait); err == nil {
 				defer f.Drop()
-				if gone = f.TryLock(filelock.Exclusive) == nil; gone {
+				if f.TryLock(filelock.Exclusive) == nil {
 					remove(who, path, f)
 				}
-				return gone, nil
+				return nil
 			}
 		}
 		if err != nil && err != filelock.ErrStale && !place.IsGone(err) {
-			return false, err
+			return err
 		}
 	}
-	return false, filelock.ErrStale
+	return filelock.ErrStale
 }
 
 // seemsLocked judges a marker that the caller may not open, because it could not
@@ -140,7 +150,7 @@ func take(ctx context.Context, who access.Policy, path string, wait bool) (*file
 			err = fs.ErrPermission
 		}
 		if errors.Is(err, fs.ErrPermission) {
-			if _, err := pass(ctx, who, path, filelock.Exclusive, wait); err != nil {
+			if err := pass(ctx, who, path, filelock.Exclusive, wait); err != nil {
 				return nil, err
 			}
 			if os.Remove(path) == nil {
@@ -191,7 +201,7 @@ func (s *Set) Release() {
 func (s *Set) Abandon() {
 	for _, h := range s.held {
 		h.file.Close()
-		_, _ = pass(context.Background(), h.who, h.path, filelock.Exclusive, false) // busy if there are heirs
+		_ = pass(context.Background(), h.who, h.path, filelock.Exclusive, false) // busy if there are heirs
 	}
 	s.held = nil
 }

@@ -15,10 +15,10 @@ import (
 
 func wantPass(t *testing.T, who access.Policy, mode filelock.Mode, wantClear bool, want error) {
 	t.Helper()
-	clear, err := Pass(t.Context(), who, mode, false)
+	err := Of(who).Pass(t.Context(), mode, false)
 	_, statErr := os.Stat(who.Place.Dir + "/.file.rwguard-writing") // frozen: releases share it
-	if err != want || clear != wantClear || clear != os.IsNotExist(statErr) {
-		t.Fatalf("clear: %v, %v; the marker: %v", clear, err, statErr)
+	if err != want || wantClear != os.IsNotExist(statErr) {
+		t.Fatalf("%v; the marker: %v", err, statErr)
 	}
 }
 
@@ -58,10 +58,10 @@ func TestWaitEndsWithItsContextOrTheLastHeir(t *testing.T) {
 	s.Abandon()
 	ctx, cancel := context.WithCancel(t.Context())
 	cancel()
-	_, err = Pass(ctx, who, filelock.Exclusive, true)
+	err = Of(who).Pass(ctx, filelock.Exclusive, true)
 	testproc.WantError(t, err, context.Canceled)
 	heir.Close()
-	_, err = Pass(t.Context(), who, filelock.Exclusive, true)
+	err = Of(who).Pass(t.Context(), filelock.Exclusive, true)
 	testproc.Check(t, err)
 	wantPass(t, who, filelock.Exclusive, true, nil)
 }

@@ -42,11 +42,11 @@ func TestCaseCountsWhereTheFileSystemSaysSo(t *testing.T) {
 	}
 }
 
-func TestStatterAgreesWithStat(t *testing.T) {
+func TestStatxAgreesWithStat(t *testing.T) {
 	path := t.TempDir() + "/file"
 	testproc.Check(t, errors.Join(os.WriteFile(path, []byte("data"), 0o640), os.Chmod(path, 0o640|os.ModeSetuid)))
-	want, _ := StatPath(path)
-	got, err := new(Statter).Stat(path)
+	want, _ := plainStat(path, true)
+	got, err := StatPath(path)
 	if want.Changed%1e9 == 0 { // qemu-user's stat drops the nanoseconds on s390x
 		want.Changed += got.Changed % 1e9
 	}

@@ -9,15 +9,18 @@ import (
 )
 
 // StatPath describes the file that path leads to.
-func StatPath(path string) (Stat, error) {
-	var st unix.Stat_t
-	return described(&st, Uninterrupted(func() error { return unix.Stat(path, &st) }))
-}
+func StatPath(path string) (Stat, error) { return stat(path, true) }
 
 // StatLink is like StatPath, but does not follow a last symlink.
-func StatLink(path string) (Stat, error) {
+func StatLink(path string) (Stat, error) { return stat(path, false) }
+
+func plainStat(path string, follow bool) (Stat, error) {
+	call := unix.Lstat
+	if follow {
+		call = unix.Stat
+	}
 	var st unix.Stat_t
-	return described(&st, Uninterrupted(func() error { return unix.Lstat(path, &st) }))
+	return described(&st, Uninterrupted(func() error { return call(path, &st) }))
 }
 
 // StatOpen describes an open file.

@@ -7,8 +7,6 @@ import (
 	"os"
 	"runtime"
 	"slices"
-	"syscall"
-	"unsafe"
 
 	"golang.org/x/sys/unix"
 
@@ -100,27 +98,4 @@ func (p *Place) ServerHandle() string {
 	var st unix.Statfs_t
 	_ = unix.Statfs(p.Dir, &st) // SMB has no handles, but gives the share's serial number
 	return fmt.Sprint(st.Fsid.Val[0])
-}
-
-// A Statter serves one path, whose C string it keeps. It is not safe for concurrent use.
-type Statter struct{ cPath []byte }
-
-// Stat is StatPath without allocating.
-func (s *Statter) Stat(path string) (Stat, error) {
-	if !hasStatx {
-		return StatPath(path)
-	}
-	if s.cPath == nil {
-		s.cPath = append([]byte(path), 0)
-	}
-	const need = unix.STATX_INO | unix.STATX_TYPE | unix.STATX_MODE | unix.STATX_UID | unix.STATX_GID |
-		unix.STATX_CTIME | unix.STATX_NLINK | unix.STATX_SIZE
-	var st unix.Statx_t
-	here := unix.AT_FDCWD
-	_, _, errno := syscall.Syscall6(unix.SYS_STATX, uintptr(here), uintptr(unsafe.Pointer(&s.cPath[0])), 0, need, uintptr(unsafe.Pointer(&st)), 0)
-	if errno != 0 || st.Mask&need != need {
-		return StatPath(path) // older kernels and sandboxes lack statx
-	}
-	owner := Owner{int(st.Uid), int(st.Gid), fileMode(uint32(st.Mode))}
-	return Stat{ID{unix.Mkdev(st.Dev_major, st.Dev_minor), st.Ino}, owner, int(st.Nlink), int64(st.Size), st.Ctime.Sec*1e9 + int64(st.Ctime.Nsec)}, nil
 }

@@ -21,9 +21,3 @@ func (p *Place) HostOnly() error {
 
 // ServerHandle returns "": only Linux tells.
 func (*Place) ServerHandle() string { return "" }
-
-// A Statter serves one path.
-type Statter struct{}
-
-// Stat is StatPath.
-func (*Statter) Stat(path string) (Stat, error) { return StatPath(path) }

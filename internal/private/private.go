@@ -7,18 +7,6 @@ import "context"
 // Rwfile is set by package rwfile to a value with the methods that only the command needs.
 var Rwfile any
 
-// A Descriptor is a request to lock a file that is open already, and to leave the lock on it.
-type Descriptor struct {
-	FD        int
-	Path      string // that FD has just been opened by; if empty, it is found from FD
-	Exclusive bool
-	Wait      bool
-
-	// LikeFlock asks for flock(1)'s behaviour: the queue gives order where it
-	// can, but is never the cause of an error or a hang.
-	LikeFlock bool
-}
-
 // SemaphoresOf is set by package ipc. It takes an *ipc.RWMutex.
 var SemaphoresOf func(rwMutex any) Semaphores
 

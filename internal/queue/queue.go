@@ -7,6 +7,7 @@ import (
 	"errors"
 	"fmt"
 	"io/fs"
+	"time"
 
 	"github.com/rwguard/rwguard/internal/access"
 	"github.com/rwguard/rwguard/internal/filelock"
@@ -50,6 +51,19 @@ const (
 // ErrMaybeBusy tells a Try that it has met either a waiter or somebody who is only passing.
 var ErrMaybeBusy = errors.New("lock may be busy")
 
+// UntilSure repeats a try that ends in [ErrMaybeBusy], which gives whoever is only passing some 13 ms to do so.
+func UntilSure(try func() error) error {
+	for pause := 100 * time.Microsecond; ; pause *= 2 {
+		if err := try(); err != ErrMaybeBusy {
+			return err
+		}
+		if pause > 10*time.Millisecond {
+			return filelock.ErrBusy
+		}
+		time.Sleep(pause)
+	}
+}
+
 // A Config says which queue is wanted. The zero Config prefers semaphores.
 type Config struct {
 	OnlySysV, NoSysV bool
@@ -59,8 +73,8 @@ type Config struct {
 	Passive bool
 }
 
-// SuitsSideFiles returns an error if c asks for what only semaphores can do.
-func (c Config) SuitsSideFiles() error {
+// suitsSideFiles returns an error if c asks for what only semaphores can do.
+func (c Config) suitsSideFiles() error {
 	switch {
 	case c.Policy == ipc.Stepwise:
 		return fmt.Errorf("%w: the stepwise policy needs the sysv backend, not flock", errors.ErrUnsupported)
@@ -72,7 +86,9 @@ func (c Config) SuitsSideFiles() error {
 
 // Open joins the queue of who's place. A failure says that semaphores have stopped working.
 func Open(who access.Policy, c Config, failure *SysVError) (Queue, error) {
-	if c.NoSysV {
+	if err := c.suitsSideFiles(); c.NoSysV && err != nil {
+		return nil, err
+	} else if c.NoSysV {
 		return openSideFiles(who, c, nil), nil
 	}
 	if failure == nil {
@@ -89,7 +105,7 @@ func Open(who access.Policy, c Config, failure *SysVError) (Queue, error) {
 	if c.OnlySysV {
 		return nil, fmt.Errorf("%w; %s", failure, failure.remedy())
 	}
-	if err := c.SuitsSideFiles(); err != nil {
+	if err := c.suitsSideFiles(); err != nil {
 		return nil, fmt.Errorf("%w, but %w", err, failure)
 	}
 	return openSideFiles(who, c, failure), nil
@@ -102,6 +118,18 @@ func Unused(who access.Policy) bool {
 	}
 	_, err := ipc.Inspect(who.Place.Name.String(), ipc.WithAccess(who))
 	return errors.Is(err, fs.ErrNotExist) || errors.Is(err, errors.ErrUnsupported)
+}
+
+// OneLine joins the reasons for a fallback, as errors.Join would without its line breaks.
+func OneLine(reasons ...error) (all error) {
+	for _, reason := range reasons {
+		if all == nil {
+			all = reason
+		} else if reason != nil {
+			all = fmt.Errorf("%w; %w", all, reason)
+		}
+	}
+	return all
 }
 
 // NoTurn is the Turn of a caller who goes on without a queue.

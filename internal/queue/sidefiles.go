@@ -36,7 +36,7 @@ type sideFiles struct {
 	checked    time.Time // see recheckAfter
 	hasWaited  bool      // at the gate
 
-	notSysV  *SysVError            // nil if side files were asked for
+	notSysV  error                 // nil if side files were asked for
 	unusable atomic.Pointer[error] // why the latest holder went without them
 }
 
@@ -47,7 +47,7 @@ type sideFile struct {
 
 var pools handle.Table[place.Name, struct{ gate, room filelock.Pool }]
 
-func openSideFiles(who access.Policy, c Config, notSysV *SysVError) *sideFiles {
+func openSideFiles(who access.Policy, c Config, notSysV error) *sideFiles {
 	shared := pools.Get(who.Place.Name)
 	return &sideFiles{
 		who: who, passive: c.Passive, notSysV: notSysV,
@@ -106,36 +106,20 @@ func (q *sideFiles) pass(ctx context.Context, mode filelock.Mode, how Entry) (*f
 		}
 	default:
 		gate, err := q.lock(ctx, q.gate, filelock.Exclusive, false, recheck)
-		if err == nil {
-			defer q.gate.Release(gate)
-			break
+		if err == filelock.ErrBusy && how == Wait {
+			// It takes those who keep coming back to unsettle a crowd. Others keep their order better without seats.
+			if q.hasWaited {
+				defer filelock.TakeSeat(ctx, q.gate.path)()
+			}
+			q.hasWaited, recheck = true, true
+			gate, err = q.lock(ctx, q.gate, filelock.Exclusive, true, recheck)
 		}
-		if err != filelock.ErrBusy || how != Wait {
+		if err != nil {
 			return nil, err
 		}
-		waited, err := q.awaitGate(ctx)
-		if place.IsGone(err) {
-			return q.pass(ctx, mode, how)
-		} else if err != nil {
-			return nil, err
-		}
-		defer waited.Drop()
-		recheck = true
+		defer q.gate.Release(gate) // which closes it, should the unlock fail
 	}
 	return q.lock(ctx, q.room, mode, how == Wait, recheck)
-}
-
-func (q *sideFiles) awaitGate(ctx context.Context) (filelock.Dropper, error) {
-	// It takes those who keep coming back to unsettle a crowd. Others keep their order better without seats.
-	if q.hasWaited {
-		defer filelock.TakeSeat(ctx, q.gate.path)()
-	}
-	q.hasWaited = true
-	if err := ctx.Err(); err != nil {
-		return nil, err
-	}
-	st, _ := place.StatLink(q.gate.path)
-	return filelock.LockPath(ctx, q.gate.path, st.ID)
 }
 
 // probe returns ErrBusy if s is locked exclusively.
@@ -150,7 +134,7 @@ func (q *sideFiles) probe(ctx context.Context, s sideFile, recheck bool) error {
 func (q *sideFiles) lock(ctx context.Context, s sideFile, mode filelock.Mode, wait, recheck bool) (*filelock.File, error) {
 	open := func(writable bool) (*filelock.File, error) { return q.open(s.path, writable) }
 	for range 100 {
-		f, err := s.Lock(ctx, mode, wait, open)
+		f, err := s.Lock(ctx, mode, filelock.Waiting(wait), open)
 		if err == nil && recheck {
 			if q.who.Place.Refresh(); !f.AtPath() {
 				_ = s.Discard(f) // it is no longer the queue's
@@ -216,16 +200,10 @@ func (q *sideFiles) Close() {
 func (*sideFiles) OnSysV() bool { return false }
 
 func (q *sideFiles) Fallback() error {
-	switch unusable := q.unusable.Load(); {
-	case q.notSysV == nil && unusable == nil:
-		return nil
-	case q.notSysV == nil:
-		return *unusable
-	case unusable == nil:
-		return q.notSysV
-	default:
-		return fmt.Errorf("%w; %w", q.notSysV, *unusable)
+	if unusable := q.unusable.Load(); unusable != nil {
+		return OneLine(q.notSysV, *unusable)
 	}
+	return q.notSysV
 }
 
 // A roomTurn is a lock on the room.

@@ -36,7 +36,7 @@ func openSysV(who access.Policy, c Config) (Queue, error) {
 func openSet(name place.Name, who access.Policy, c Config) (Queue, error) {
 	opts := []ipc.Option{ipc.WithAccess(who)}
 	// Better one queue of side files for all than a set for us alone.
-	if !c.OnlySysV && c.SuitsSideFiles() == nil && who.LeavesGroupOut(who.Place.Beside(Room)) {
+	if !c.OnlySysV && c.suitsSideFiles() == nil && who.LeavesGroupOut(who.Place.Beside(Room)) {
 		if _, err := ipc.Inspect(name.String(), opts...); errors.Is(err, fs.ErrNotExist) {
 			return nil, errors.New("a set of this user's cannot be shared with the file's group alone")
 		}

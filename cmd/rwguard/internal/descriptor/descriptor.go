@@ -1,0 +1,211 @@
+//go:build unix
+
+// Package descriptor leaves a lock on a descriptor that is open already, for
+// --fd and for the drop-in flock, which each put its steps together in their own way.
+//
+// A [Lock] passes the queue, flocks the descriptor and leaves the queue. Order
+// survives, because the next in line waits for that flock with its turn in hand.
+package descriptor
+
+import (
+	"cmp"
+	"context"
+
+	"golang.org/x/sys/unix"
+
+	"github.com/rwguard/rwguard/internal/access"
+	"github.com/rwguard/rwguard/internal/door"
+	"github.com/rwguard/rwguard/internal/filelock"
+	"github.com/rwguard/rwguard/internal/inherit"
+	"github.com/rwguard/rwguard/internal/marker"
+	"github.com/rwguard/rwguard/internal/place"
+	"github.com/rwguard/rwguard/internal/procfs"
+	"github.com/rwguard/rwguard/internal/queue"
+)
+
+// A Lock is a request for the lock on one descriptor.
+type Lock struct {
+	FD   int
+	Mode filelock.Mode
+
+	// Replaced is asked if the path names another file, or none, once FD is locked.
+	// Unless it keeps the lock or fails, it must have opened FD anew.
+	Replaced func() (keep bool, err error)
+	// MakeWritable, if set, opens FD anew for a file system that demands it.
+	MakeWritable func() error
+	// MayPass lets the request go ahead of its turn, should a holder be waiting for it.
+	MayPass bool
+
+	// Door is nil if the file has no name, and Queue is nil until it is joined.
+	Door  *door.Door
+	Queue queue.Queue
+
+	config queue.Config
+}
+
+// Locate finds the file's name. Path is the one that FD has been opened by, or empty if that is not known.
+func (l *Lock) Locate(path string) {
+	if path == "" {
+		path = place.PathOf(l.FD)
+		named, _ := place.StatPath(path)
+		if own, err := place.StatOpen(l.FD); err != nil || own.ID != named.ID {
+			return
+		}
+	}
+	if origin, err := place.OriginOf(path); err == nil {
+		_ = l.follow(origin) // or else it has no name
+	}
+}
+
+func (l *Lock) follow(origin *place.Origin) error {
+	p, err := origin.Locate()
+	if err != nil {
+		return err
+	}
+	who := access.Policy{Place: p, Perm: access.DefaultPerm}
+	l.Door = &door.Door{
+		Origin: origin, Who: who, Marker: marker.Of(who),
+		Files: new(filelock.Pool), Open: l.borrow, Replaced: l.replaced, UnderWriter: l.UnderWriter,
+	}
+	return nil
+}
+
+func (l *Lock) borrow(writable bool) (*filelock.File, error) {
+	if writable && (l.MakeWritable == nil || l.MakeWritable() != nil) {
+		return nil, unix.EBADF
+	}
+	return filelock.Borrow(l.FD)
+}
+
+func (l *Lock) replaced() (keep bool, err error) {
+	if keep, err = l.Replaced(); !keep && err == nil && l.Door.Moved() {
+		err = place.ErrMoved // and the new file has another queue
+	}
+	return keep, err
+}
+
+// Join joins the queue, unless l has already.
+func (l *Lock) Join(c queue.Config) (err error) {
+	if l.config = c; l.Queue == nil {
+		l.Queue, err = queue.Open(l.Door.Who, c, nil)
+	}
+	return err
+}
+
+// Fallback says what the lock lacks in the queue that it has joined.
+func (l *Lock) Fallback() error {
+	return queue.OneLine(l.Queue.Fallback(), l.Door.Who.Place.HostOnly())
+}
+
+// Leave undoes Join. A lock stays on the descriptor.
+func (l *Lock) Leave() {
+	if l.Queue != nil {
+		l.Queue.Close()
+		l.Queue = nil
+	}
+}
+
+// Convert keeps, downgrades or upgrades a lock that the descriptor has already,
+// and so must not queue for. If it reports false, nothing is held.
+func (l *Lock) Convert() bool {
+	held, holds := procfs.OwnLock(l.FD)
+	if holds && held.Exclusive == (l.Mode == filelock.Exclusive) {
+		return true
+	}
+	if !procfs.Available {
+		// We cannot look. But if another descriptor cannot get in, only the holder's try succeeds.
+		holds = filelock.Busy(l.Door.Who.Place.Path, l.Mode)
+	}
+	if holds && l.Try() == nil {
+		return true
+	}
+	if holds {
+		l.unlock() // only a local Linux disk has done so, and others may be waiting for it
+	}
+	return false
+}
+
+func (l *Lock) unlock() { _ = unix.Flock(l.FD, unix.LOCK_UN) } // the caller has a failure to report
+
+// UnderWriter reports whether this process is part of a write hold, and so has the marker on its side.
+func (l *Lock) UnderWriter() bool {
+	for _, path := range l.Door.Marker.Paths {
+		if st, err := place.StatLink(path); err == nil && inherit.InAncestors(st.ID) {
+			return true
+		}
+	}
+	return l.Door.Outer().Writes()
+}
+
+// UnderHolder reports whether this process runs under any hold on the file.
+// It must then not queue behind those who wait for that hold.
+func (l *Lock) UnderHolder() bool {
+	own, _ := place.StatOpen(l.FD)
+	return l.Door.Outer().State != inherit.Ended || inherit.InAncestors(own.ID)
+}
+
+// Try takes the lock without a turn, or returns [filelock.ErrBusy].
+func (l *Lock) Try() error { return settle(l.Door.Try(l.Mode)) }
+
+// settle closes our copy of the descriptor, which leaves the lock on the caller's.
+func settle(file *filelock.File, _ place.Stat, err error) error {
+	if err == nil {
+		file.Close()
+	}
+	return err
+}
+
+// Take takes the lock in the caller's turn, or at once if no queue has been joined.
+func (l *Lock) Take(ctx context.Context, how queue.Entry) error {
+	for range door.MaxRestarts {
+		err := queue.UntilSure(func() error { return l.takeOnce(ctx, how) })
+		if failure, failed := err.(*queue.SysVError); failed || err == place.ErrMoved {
+			err = cmp.Or(l.startAgain(failure), door.ErrLostTurn)
+		}
+		if err != door.ErrLostTurn {
+			return l.unlessLate(ctx, err)
+		}
+	}
+	return place.ErrMoved
+}
+
+func (l *Lock) takeOnce(ctx context.Context, how queue.Entry) error {
+	turn, passed, err := l.enter(ctx, how)
+	if passed || err != nil {
+		return err
+	}
+	leave := func() {
+		_ = turn.Leave(l.Mode) // the flock is what the caller asked for
+		turn = queue.NoTurn{}
+	}
+	defer leave()
+	if how == queue.Wait {
+		return settle(l.Door.Wait(ctx, l.Mode, leave))
+	}
+	return l.Try()
+}
+
+// startAgain follows the path to where it leads now. A failure says that SysV has stopped working.
+func (l *Lock) startAgain(failure *queue.SysVError) error {
+	joined := l.Queue != nil
+	l.Leave()
+	err := l.follow(l.Door.Origin)
+	if err == nil && joined {
+		l.Queue, err = queue.Open(l.Door.Who, l.config, failure)
+	}
+	return err
+}
+
+// Flock is the system's flock and no more, for a file whose name is of no use.
+func (l *Lock) Flock(ctx context.Context, wait bool) error {
+	file, err := new(filelock.Pool).Lock(ctx, l.Mode, filelock.Waiting(wait), l.borrow)
+	return l.unlessLate(ctx, settle(file, place.Stat{}, err))
+}
+
+// unlessLate returns err, having made sure that a wait that was given up leaves nothing on the descriptor.
+func (l *Lock) unlessLate(ctx context.Context, err error) error {
+	if filelock.EndAbandoned(); err != nil && err == ctx.Err() {
+		l.unlock()
+	}
+	return err
+}
