@@ -12,6 +12,7 @@ import (
 	"os"
 	"os/exec"
 	"path/filepath"
+	"slices"
 	"sync"
 	"sync/atomic"
 	"testing"
@@ -28,7 +29,7 @@ var (
 
 const (
 	programs   = 24
-	commands   = 8
+	commands   = 12
 	namespaces = 3
 
 	hang = testproc.Patience / 2 // a wait this long is a fault
@@ -37,7 +38,7 @@ const (
 var backends = []string{"sysv", "auto", "flock"}
 
 func TestMain(m *testing.M) {
-	testproc.Play(testproc.Roles{"program": programRole, "command": commandRole})
+	testproc.Play(testproc.Roles{"program": programRole, "command": commandRole, "script": scriptRole})
 	m.Run()
 }
 
@@ -55,11 +56,15 @@ func (w *world) kills() int64 {
 	return w.programKills.Load() + w.wrapperKills.Load() + w.commandKills.Load()
 }
 
-// enough also waits for leastKills writes, and for one of each mishap, however slow the machine.
+// enough also waits for leastKills writes, one by each way, and for one of each mishap, however slow the machine.
 func (w *world) enough() bool {
-	journal, err := os.Stat(journalPath(w.path))
-	return w.kills() >= *leastKills && (err != nil || journal.Size()/entrySize >= *leastKills) &&
-		min(w.programKills.Load(), w.wrapperKills.Load(), w.commandKills.Load(), w.suspensions.Load(), w.removals.Load()) > 0
+	if w.kills() < *leastKills ||
+		min(w.programKills.Load(), w.wrapperKills.Load(), w.commandKills.Load(), w.suspensions.Load(), w.removals.Load()) == 0 {
+		return false
+	}
+	done, err := auditJournal(w.path)
+	writes, _ := countWrites(w.path)
+	return err != nil || writes >= *leastKills && !slices.ContainsFunc(ways, done.lacks)
 }
 
 // An actor does its part until ctx is done, and returns when its processes have ended.
@@ -69,6 +74,7 @@ func TestChaos(t *testing.T) {
 	w := &world{path: filepath.Join(t.TempDir(), "data"), rwguard: rwguard(t), containers: newContainers(t, namespaces)}
 	testproc.Check(t, os.WriteFile(w.path, contents, 0o666))
 	testproc.Check(t, os.WriteFile(journalPath(w.path), nil, 0o666))
+	testproc.Check(t, os.WriteFile(deletionPath(w.path), nil, 0o666))
 
 	actors := []actor{w.killPrograms, w.removeSets, w.suspendWaiters}
 	for range commands {

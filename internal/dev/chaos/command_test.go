@@ -6,7 +6,6 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"io"
 	"maps"
 	"os"
 	"os/exec"
@@ -14,28 +13,8 @@ import (
 	"syscall"
 	"time"
 
-	"github.com/rwguard/rwguard/internal/testproc"
 	"github.com/rwguard/rwguard/rwfile"
 )
-
-const (
-	commandStay = 3 * time.Millisecond
-	inside      = "inside as pid %d\n"
-)
-
-// commandRole is what rwguard runs. It starts work when its input ends.
-func commandRole(args []string) error {
-	v, err := newVisitor(args[1], args[2], commandStay)
-	if err != nil {
-		return err
-	}
-	fmt.Printf(inside, os.Getpid())
-	io.Copy(io.Discard, os.Stdin)
-	if args[0] == "read" {
-		return v.read(nothing)
-	}
-	return v.write(pick(v.random, inPlace, replaced, replaced, recreated, recreated), " by command")
-}
 
 // A fate is what is done to one run of rwguard.
 type fate int
@@ -57,22 +36,31 @@ func (w *world) runCommands(ctx context.Context, random dice) (err error) {
 }
 
 func (w *world) runCommand(random dice, f fate) error {
-	q, mode := w.anyQueue(random), pick(random, "read", "write", "write")
-	sig := pick(random, syscall.SIGTERM, syscall.SIGKILL)
-	args := []string{mode, "-q", "--backend", q.backend, w.path}
+	q, sig := w.anyQueue(random), pick(random, syscall.SIGTERM, syscall.SIGKILL)
+	r, err := w.anyRequest(random)
+	if err != nil {
+		return err
+	}
 	var allowed []ending
 	switch f {
 	case impatient:
-		args, allowed = append(args, pick(random, "-n", "-w5ms", "-w50ms")), []ending{busy}
+		r.Patience, allowed = pick(random, "-n", "-w0.005", "-w0.05"), []ending{busy}
 	case killedEarly, wrapperKilled, commandKilled:
-		allowed = []ending{killedBy(sig)}
+		if allowed = []ending{killedBy(sig)}; r.Way != byCommand && r.Way != byUpdate {
+			allowed = append(allowed, reported(sig))
+		}
 	}
-	inner := testproc.Command("command", mode, w.path, fmt.Sprint(random.Uint64()))
-	cmd := exec.Command(w.rwguard, append(append(args, "--"), inner.Args...)...)
-	cmd.Env = inner.Env
+	cmd := r.command()
+	cmd.Env = append(cmd.Env, "RWGUARD_BACKEND="+q.backend)
 	j, err := q.container.start(cmd)
 	if err != nil {
 		return err
+	}
+	j.script = r.Way.usesDescriptor()
+	killWrapper, stay := func() { j.Process.Signal(sig) }, commandStay
+	if j.script {
+		// Its rwguard comes and goes, also to upgrade and to downgrade.
+		killWrapper, stay = func() { j.signalAll(sig) }, 10*commandStay
 	}
 
 	switch f {
@@ -80,7 +68,7 @@ func (w *world) runCommand(random dice, f fate) error {
 		w.waiters.add(j, q)
 	case killedEarly:
 		random.sleep(100 * time.Millisecond)
-		j.Process.Signal(sig)
+		killWrapper()
 	case paused:
 		j.input.Close()
 		random.sleep(100 * time.Millisecond)
@@ -92,17 +80,17 @@ func (w *world) runCommand(random dice, f fate) error {
 	kills := &w.wrapperKills
 	if command != nil {
 		defer command.Release()
-		random.sleep(commandStay)
+		random.sleep(stay)
 		switch f {
 		case wrapperKilled:
-			j.Process.Signal(sig)
+			killWrapper()
 		case commandKilled:
 			command.Signal(sig)
 			kills = &w.commandKills
 		}
 	}
 	err = j.finish(said, allowed...)
-	if killedBy(sig)(j.ProcessState.Sys().(syscall.WaitStatus)) {
+	if status := j.ProcessState.Sys().(syscall.WaitStatus); killedBy(sig)(status) || reported(sig)(status) {
 		kills.Add(1)
 	}
 	return err
@@ -186,7 +174,7 @@ func (w *world) suspendOnce(random dice) error {
 		return err
 	}
 	random.sleep(20 * time.Millisecond)
-	suspended := w.waiters.signal(syscall.SIGTSTP, func(*job) bool { return true })
+	suspended := w.waiters.signal(syscall.SIGTSTP, func(j *job) bool { return j.waiter() != 0 })
 	defer w.waiters.signal(syscall.SIGCONT, func(j *job) bool { _, ok := suspended[j]; return ok })
 	for j := range suspended {
 		for ; !j.stopped() && err == nil; time.Sleep(time.Millisecond) {
@@ -195,6 +183,8 @@ func (w *world) suspendOnce(random dice) error {
 			}
 		}
 	}
+	// The drop-in may go on with a file that is gone. It is then a holder, for whom others may wait.
+	w.waiters.signal(syscall.SIGCONT, (*job).holdsOldFile)
 	if err := errors.Join(err, g.Unlock()); err != nil {
 		return err
 	}

@@ -10,7 +10,9 @@ import (
 	"os/exec"
 	"path/filepath"
 	"runtime"
+	"slices"
 	"strings"
+	"sync/atomic"
 	"syscall"
 	"testing"
 	"time"
@@ -87,14 +89,19 @@ func (w *world) anyQueue(random dice) queue {
 	return queue{pick(random, w.containers...), pick(random, backends...)}
 }
 
+// jobInput is a second descriptor for a job's input, since a filter's first carries FILE.
+const jobInput = 3
+
 // A job is a process group. Unlike a [testproc.Proc], it reports by errors, so
 // that any goroutine can run one, and it ends only with its last member.
 type job struct {
 	*exec.Cmd
-	input io.WriteCloser
-	first chan string   // the first line of output, or "" if there is none
-	ended chan struct{} // closed when all members have closed the output
-	rest  []byte        // the remaining output, once ended
+	input  io.WriteCloser
+	first  chan string   // the first line of output, or "" if there is none
+	ended  chan struct{} // closed when all members have closed the output
+	script bool          // its leader is not rwguard, but starts it
+	rest   []byte        // the remaining output, once ended
+	asker  atomic.Int64  // the pid of the rwguard that a script starts first
 }
 
 func (c container) start(cmd *exec.Cmd) (*job, error) {
@@ -107,6 +114,7 @@ func (c container) start(cmd *exec.Cmd) (*job, error) {
 		return nil, err
 	}
 	cmd.Stderr = cmd.Stdout
+	cmd.ExtraFiles = []*os.File{cmd.Stdin.(*os.File)} // as jobInput
 	cmd.SysProcAttr = &syscall.SysProcAttr{Setpgid: true, Pdeathsig: syscall.SIGKILL}
 	if c.do(func() { err = cmd.Start() }); err != nil {
 		return nil, err
@@ -115,6 +123,11 @@ func (c container) start(cmd *exec.Cmd) (*job, error) {
 		defer close(j.ended)
 		lines := bufio.NewReader(output)
 		line, _ := lines.ReadString('\n')
+		var pid int64
+		if _, err := fmt.Sscanf(line, asking, &pid); err == nil {
+			j.asker.Store(pid)
+			line, _ = lines.ReadString('\n')
+		}
 		j.first <- line
 		close(j.first)
 		j.rest, _ = io.ReadAll(lines)
@@ -125,10 +138,30 @@ func (c container) start(cmd *exec.Cmd) (*job, error) {
 // signalAll must come before finish, which frees the group's id.
 func (j *job) signalAll(sig syscall.Signal) { syscall.Kill(-j.Process.Pid, sig) }
 
-// stopped reports whether the group's leader is.
+// waiter returns the job's rwguard, or 0 if its script has yet to start it.
+func (j *job) waiter() int {
+	if j.script {
+		return int(j.asker.Load())
+	}
+	return j.Process.Pid
+}
+
+// stopped reports whether the job's rwguard is. A script's may end instead, if its file was replaced.
 func (j *job) stopped() bool {
-	stat, _ := os.ReadFile(fmt.Sprintf("/proc/%d/stat", j.Process.Pid))
-	return strings.Contains(string(stat), ") T ")
+	stat, err := os.ReadFile(fmt.Sprintf("/proc/%d/stat", j.waiter()))
+	return err != nil || strings.Contains(string(stat), ") T ")
+}
+
+// holdsOldFile reports whether the job's rwguard is the drop-in, and has locked a file that is gone.
+func (j *job) holdsOldFile() bool {
+	process := fmt.Sprint("/proc/", j.waiter())
+	args, _ := os.ReadFile(process + "/cmdline")
+	descriptors, _ := os.ReadDir(process + "/fd")
+	return strings.Contains(string(args), "\x00flock\x00-E") && slices.ContainsFunc(descriptors, func(fd os.DirEntry) bool {
+		name, _ := os.Readlink(process + "/fd/" + fd.Name())
+		info, _ := os.ReadFile(process + "/fdinfo/" + fd.Name())
+		return strings.HasSuffix(name, "/data (deleted)") && strings.Contains(string(info), "FLOCK")
+	})
 }
 
 // finish waits for the job's end. It is a fault to hang, to say more than the
@@ -159,6 +192,11 @@ func (j *job) finish(said string, allowed ...ending) error {
 type ending func(syscall.WaitStatus) bool
 
 func busy(status syscall.WaitStatus) bool { return status.ExitStatus() == 75 }
+
+// reported is how a shell or the drop-in tells that its child was killed.
+func reported(sig syscall.Signal) ending {
+	return func(status syscall.WaitStatus) bool { return status.ExitStatus() == 128+int(sig) }
+}
 
 func killedBy(sig syscall.Signal) ending {
 	return func(status syscall.WaitStatus) bool { return status.Signaled() && status.Signal() == sig }

@@ -8,6 +8,7 @@ import (
 	"fmt"
 	"io"
 	"os"
+	"strings"
 	"time"
 
 	"golang.org/x/sys/unix"
@@ -30,12 +31,32 @@ const (
 // An entry of the journal is one write. The nth has the number n.
 type entry struct {
 	Number uint64
-	Deed   [24]byte
+	Deed   [48]byte
 }
 
 var entrySize = int64(binary.Size(entry{}))
 
 func journalPath(path string) string { return path + ".journal" }
+
+func countWrites(path string) (int64, error) {
+	journal, err := os.Stat(journalPath(path))
+	if err != nil {
+		return 0, err
+	}
+	return journal.Size() / entrySize, nil
+}
+
+// calm reports whether writers are to leave the file in its place, as they do
+// for a third of all writes. Otherwise hardly a descriptor would outlast its wait.
+func calm(path string) bool {
+	const spell = 60
+	writes, _ := countWrites(path)
+	return writes/spell%3 == 1
+}
+
+// deletionPath names a file whose size is n+1 if the last writer who deleted
+// the file, and has not put it back, came after n writes.
+func deletionPath(path string) string { return path + ".deletion" }
 
 // A visitor is what one process does under the lock.
 //
@@ -123,23 +144,47 @@ func (v *visitor) change(d deed) (deed, error) {
 		return d, err
 	case file.Size() == 0:
 		return inPlace, os.WriteFile(v.path, contents, 0o666)
-	case d == inPlace:
-		return d, nil
+	case d == inPlace || calm(v.path):
+		return inPlace, nil
 	case d == recreated:
-		if err := os.Remove(v.path); err != nil {
-			return d, err
-		}
-		v.random.sleep(v.stay)
+		return d, v.recreate()
 	}
+	return d, v.replace()
+}
+
+func (v *visitor) recreate() error {
+	note := deletionPath(v.path)
+	before, noteErr := os.Stat(note)
+	writes, err := countWrites(v.path)
+	if err := errors.Join(noteErr, err); err != nil {
+		return err
+	}
+	if err := errors.Join(os.Truncate(note, writes+1), os.Remove(v.path)); err != nil {
+		return err
+	}
+	v.random.sleep(v.stay)
+	return errors.Join(v.replace(), os.Truncate(note, before.Size()))
+}
+
+func (v *visitor) replace() error {
 	next := v.path + ".next"
 	if err := os.WriteFile(next, contents, 0o666); err != nil {
-		return d, err
+		return err
 	}
-	return d, os.Rename(next, v.path)
+	return os.Rename(next, v.path)
 }
 
 // A tally counts writes by their deed.
 type tally map[string]int64
+
+func (t tally) lacks(w way) bool {
+	for deed := range t {
+		if strings.HasSuffix(deed, w.note()) {
+			return false
+		}
+	}
+	return true
+}
 
 func auditJournal(path string) (tally, error) {
 	data, err := os.ReadFile(journalPath(path))

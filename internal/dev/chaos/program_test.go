@@ -157,6 +157,9 @@ func (p program) writeUnder(g *rwfile.Guard) error {
 }
 
 func (p program) rewrite() error {
+	if calm(p.path) {
+		return nil
+	}
 	ctx, cancel := context.WithTimeout(context.Background(), hang)
 	defer cancel()
 	return rwfile.Rewrite(ctx, p.path, func(_ io.Reader, new io.Writer) error {
