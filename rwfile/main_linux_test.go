@@ -19,9 +19,17 @@ var (
 	}
 )
 
+func init() {
+	if testproc.Portable {
+		backends, conformingKinds = []kind{flocked}, []kind{flocked}
+		countWaiters = testproc.FlockWaiters
+	}
+}
+
 const setSize = 17
 
 func setStatus(t testing.TB, path string) (ipc.Status, error) {
+	testproc.NotPortable(t, "semaphores")
 	return ipc.Inspect(setName(t, path), ipc.WithAccess(ipc.Perm{Mode: 0o666}))
 }
 
@@ -36,6 +44,9 @@ func setOf(t *testing.T, path string) ipc.Set {
 
 func wantNoSet(t *testing.T, path string) {
 	t.Helper()
+	if testproc.Portable {
+		return
+	}
 	_, err := setStatus(t, path)
 	wantError(t, err, fs.ErrNotExist)
 }

@@ -52,6 +52,13 @@ func (k kind) options() []Option {
 	}[k]
 }
 
+// need skips the rest of a test if the code under test lacks k.
+func (k kind) need(t *testing.T) {
+	if k == sysv || k == stepwise {
+		testproc.NotPortable(t, "semaphores")
+	}
+}
+
 // onEachBackend runs test with a path that does not exist yet.
 func onEachBackend(t *testing.T, test func(t *testing.T, k kind, path string)) {
 	for _, k := range backends {
@@ -88,6 +95,7 @@ func locate(t testing.TB, path string) *place.Place {
 
 func mustOpen(t *testing.T, k kind, path string) *Mutex {
 	t.Helper()
+	k.need(t)
 	m, err := Open(path, k.options()...)
 	check(t, err)
 	t.Cleanup(func() { m.Close() })
@@ -106,6 +114,7 @@ func mustLock(t *testing.T, lock func(context.Context) (*Guard, error)) *Guard {
 
 func spawn(t *testing.T, k kind, path string, opts ...testproc.Option) *locktest.Agent {
 	t.Helper()
+	k.need(t)
 	return locktest.NewAgent(t, testproc.Start(t, testproc.Command("agent", string(k), path), opts...))
 }
 
@@ -116,10 +125,16 @@ func holding(t *testing.T, k kind, path string, side locktest.Side, opts ...test
 	return a
 }
 
+// countWaiters is set where the tests can see who waits, and Inspect cannot.
+var countWaiters func(path string) int
+
 func inspected(t *testing.T, path string) Status {
 	t.Helper()
 	s, err := Inspect(path)
 	check(t, err)
+	if countWaiters != nil {
+		s.Waiting = countWaiters(locate(t, path).Path)
+	}
 	return s
 }
 

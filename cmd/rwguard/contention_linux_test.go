@@ -25,7 +25,7 @@ func countInLoops(t *testing.T, loops, times int, increment string) {
 	var all []*testproc.Proc
 	for i := range loops {
 		cmd := exec.Command("sh", "-ec", fmt.Sprintf("for i in $(seq %d); do %s; done", times, increment))
-		cmd.Env = append(os.Environ(), "F="+path, "RWGUARD_BACKEND="+backends[i%2])
+		cmd.Env = append(os.Environ(), "F="+path, "RWGUARD_BACKEND="+backends[i%len(backends)])
 		if cmd.Dir = filepath.Dir(path); i%4 >= 2 {
 			apart(cmd)
 		}

@@ -191,6 +191,9 @@ func TestNoScriptHangsBecauseOfTheQueue(t *testing.T) {
 			// In one test, so that the long waits overlap however few tests may run at once.
 			var scripts, writers []*testproc.Proc
 			for _, c := range []struct{ program, backend string }{{systemFlock(t), "auto"}, {rwguard, "sysv"}, {rwguard, "flock"}} {
+				if c.backend == "sysv" && testproc.Portable {
+					continue
+				}
 				s := site{t, t.TempDir(), c.backend}
 				p := s.script(c.program, text)
 				p.Expect("paused")

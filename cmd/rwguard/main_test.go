@@ -33,6 +33,9 @@ func TestMain(m *testing.M) {
 	testproc.Play(roles)
 	os.Unsetenv("RWGUARD_BACKEND")
 	os.Unsetenv("RWGUARD_FILE")
+	if testproc.Portable {
+		backends = []string{"flock"}
+	}
 	if rwguard == "" {
 		dir, err := os.MkdirTemp("", "rwguard-test")
 		if err != nil {
@@ -50,7 +53,11 @@ func build(dir string) {
 	if rwguard = filepath.Join(dir, "rwguard"); runtime.GOOS == "windows" {
 		rwguard += ".exe"
 	}
-	if out, err := exec.Command("go", "build", fmt.Sprint("-race=", raceDetector()), "-o", rwguard, ".").CombinedOutput(); err != nil {
+	tags := "-tags="
+	if testproc.Portable {
+		tags += "portable"
+	}
+	if out, err := exec.Command("go", "build", tags, fmt.Sprint("-race=", raceDetector()), "-o", rwguard, ".").CombinedOutput(); err != nil {
 		log.Fatalf("%v: %s", err, out)
 	}
 }

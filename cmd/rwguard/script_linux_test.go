@@ -37,6 +37,7 @@ exec bash -c 'read -t 60' <&3 >/dev/null
 `
 
 // TestScripts runs the transcripts in testdata on each backend, with $OTHER naming the other one.
+// The conditions are [sysv], [flock] and [portable]. The portable code has only flock.
 func TestScripts(t *testing.T) {
 	testproc.Tool(t, "bash")
 	helpers := t.TempDir()
@@ -53,14 +54,16 @@ func TestScripts(t *testing.T) {
 					points := t.TempDir()
 					env.Values["t"] = t
 					env.Setenv("RWGUARD_BACKEND", backend)
-					env.Setenv("OTHER", backends[1-i])
+					env.Setenv("OTHER", backends[(i+1)%len(backends)])
 					env.Setenv("GORACE", os.Getenv("GORACE"))
 					env.Setenv("POINTS", points)
 					env.Setenv("PATH", helpers+":"+env.Getenv("PATH"))
 					// Some transcripts change user.
 					return errors.Join(os.Chmod(filepath.Dir(env.WorkDir), 0o755), os.Chmod(filepath.Dir(points), 0o755), os.Chmod(points, 0o777))
 				},
-				Condition: func(name string) (bool, error) { return name == backend, nil },
+				Condition: func(name string) (bool, error) {
+					return name == backend || name == "portable" && testproc.Portable, nil
+				},
 				Cmds: map[string]func(*testscript.TestScript, bool, []string){
 					"exits": exits, "needs": needs, "reached": reached, "resume": resume, "waiting": waiting, "signal": sendSignal, "gone": gone,
 				},

@@ -55,8 +55,12 @@ func children(pid int) (pids []int) {
 }
 
 // sentinelOf waits until rwguard stands in for its command, and returns the pid of its one cat.
+// The portable code has none.
 func sentinelOf(t *testing.T, pid int) (sentinel int) {
 	t.Helper()
+	if testproc.Portable {
+		return 0
+	}
 	testproc.Eventually(t, "rwguard has one sentinel", func() bool {
 		cats := slices.DeleteFunc(children(pid), func(child int) bool { return procfs.Status(child)("Name") != "cat" })
 		sentinel = slices.Max(append(cats, 0))
@@ -90,12 +94,17 @@ func isStopped(pid int) bool { return strings.HasPrefix(procfs.Status(pid)("Stat
 
 func wantKilledBy(t *testing.T, p *testproc.Proc, sig syscall.Signal) {
 	t.Helper()
-	if status := p.End().Sys().(syscall.WaitStatus); !status.Signaled() || status.Signal() != sig {
+	if testproc.Portable && !slices.Contains([]syscall.Signal{unix.SIGHUP, unix.SIGINT, unix.SIGTERM, unix.SIGKILL}, sig) {
+		if p.End().ExitCode() != 128+int(sig) { // Go's own API cannot die of the others
+			t.Fatalf("%v, want the status of %v; it said: %s", p.End(), sig, p.Errors())
+		}
+	} else if status := p.End().Sys().(syscall.WaitStatus); !status.Signaled() || status.Signal() != sig {
 		t.Fatalf("%v, want death by %v; it said: %s", p.End(), sig, p.Errors())
 	}
 }
 
 func TestSignalsReachTheCommandOnceAndTheLockLasts(t *testing.T) {
+	testproc.NotPortable(t, "the sentinel")
 	atEachSite(t, func(t *testing.T, s site) {
 		p, _ := s.startListener()
 		for _, sig := range relayed {
@@ -131,6 +140,17 @@ func TestSignalsReachTheCommandOnceAndTheLockLasts(t *testing.T) {
 	})
 }
 
+func TestSignalsForRwguardAloneAreRelayed(t *testing.T) {
+	s := newSite(t, "auto")
+	p, _ := s.startListener()
+	for _, sig := range relayed {
+		check(t, p.Process.Signal(sig))
+		p.Expect("got " + unix.SignalName(sig))
+	}
+	s.wantBusy()
+	p.Finish()
+}
+
 func TestSignalDuringTheWaitRunsNothingAndLeavesTheQueue(t *testing.T) {
 	atEachSite(t, func(t *testing.T, s site) {
 		holder := s.hold("read f")
@@ -155,6 +175,7 @@ func TestSignalDuringTheWaitRunsNothingAndLeavesTheQueue(t *testing.T) {
 }
 
 func TestSignalThatWasBlockedWaitsForTheCommand(t *testing.T) {
+	testproc.NotPortable(t, "a signal mask")
 	s := newSite(t, "auto")
 	holder := s.hold("write f")
 	waiter := s.start(exec.Command("env", "--block-signal=TERM,USR1", rwguard, "write", "f", "--", "cat"))
@@ -192,6 +213,7 @@ func TestStopOfTheJobStopsBothAndStopOfTheCommandDoesNot(t *testing.T) {
 }
 
 func TestJobsSignalReachesAGroupThatTheCommandMade(t *testing.T) {
+	testproc.NotPortable(t, "the sentinel")
 	s := newSite(t, "auto")
 	listener := testproc.Command("signals")
 	cmd := exec.Command(rwguard, "write", "f", "--", testproc.Tool(t, "timeout"), "1h", listener.Path)
@@ -266,6 +288,7 @@ func TestProcessThatOutlivedTheHoldQueues(t *testing.T) {
 }
 
 func TestWritersEnterInOrder(t *testing.T) {
+	testproc.NotPortable(t, "semaphores")
 	s := newSite(t, "auto")
 	holder := s.hold("write f")
 	var writers []*testproc.Proc
@@ -283,6 +306,7 @@ func TestWritersEnterInOrder(t *testing.T) {
 }
 
 func TestMaxReadersLimitsJobs(t *testing.T) {
+	testproc.NotPortable(t, "semaphores")
 	s := newSite(t, "auto")
 	first, second := s.hold("read --max-readers 2 f"), s.hold("read --max-readers 2 f")
 	third := s.start(guarded("read --max-readers 2 f", "hold"))
@@ -304,6 +328,7 @@ func TestAsFirstProcessOfAContainer(t *testing.T) {
 }
 
 func TestGCAndLeaks(t *testing.T) {
+	testproc.NotPortable(t, "semaphores")
 	if !testproc.Isolate(t) {
 		return
 	}

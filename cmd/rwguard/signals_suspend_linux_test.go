@@ -78,6 +78,7 @@ func TestWaiterSuspendedAsAPlainFlockEndsKeepsNothing(t *testing.T) {
 }
 
 func TestIgnoredStopLeavesAWaiterInTheQueue(t *testing.T) {
+	testproc.NotPortable(t, "a way to ask whether a stop is ignored")
 	s := newSite(t, "auto")
 	holder := s.hold("write f")
 	waiter := s.script(rwguard, `trap '' TSTP TTIN TTOU; exec rwguard write f -- echo ran`)

@@ -11,7 +11,6 @@ import (
 	"runtime"
 	"slices"
 	"strconv"
-	"strings"
 	"syscall"
 	"testing"
 	"time"
@@ -38,7 +37,7 @@ func start(t *testing.T, role string, args ...string) *testproc.Proc {
 
 func awaitStop(t *testing.T, pid int) {
 	t.Helper()
-	testproc.Eventually(t, "it stops", func() bool { return strings.HasPrefix(procfs.Status(pid)("State"), "T") })
+	testproc.Eventually(t, "it stops", func() bool { return testproc.Stopped(pid) })
 }
 
 func wantKilledBy(t *testing.T, p *testproc.Proc, sig syscall.Signal) {
@@ -74,6 +73,7 @@ func awaitTidying(t *testing.T, relay int) {
 }
 
 func TestSignalForTheSentinelAloneIsForgotten(t *testing.T) {
+	testproc.NotPortable(t, "the sentinel")
 	p := start(t, "relay", "read line")
 	awaitTidying(t, p.PID())
 	check(t, p.Process.Signal(unix.SIGTERM))
@@ -82,6 +82,7 @@ func TestSignalForTheSentinelAloneIsForgotten(t *testing.T) {
 
 // Remembered, it would make the relay stop with a command that somebody stops, and continues, alone.
 func TestDeclinedStopIsForgotten(t *testing.T) {
+	testproc.NotPortable(t, "the sentinel")
 	p := start(t, "relay", `trap 'echo declined' TSTP; echo $$; until read line; do :; done`)
 	command, _ := strconv.Atoi(p.Receive())
 	t.Cleanup(func() { unix.Kill(-p.PID(), unix.SIGKILL) })

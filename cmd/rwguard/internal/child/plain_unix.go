@@ -19,13 +19,15 @@ func (r *Runner) StopCatching() {
 	if blocked := acting & r.blocked; blocked != 0 {
 		signals.Catch(blocked) // the runtime's threads do not keep them all blocked
 	}
-	signals.Default(acting &^ r.blocked)
+	signals.Default(acting&^r.blocked, r.actOnCaught)
+}
+
+// actOnCaught lets the signals act that have been caught since the wait ended.
+func (r *Runner) actOnCaught() {
 	if !r.catching {
 		return
 	}
 	r.catching = false
-
-	// Those that have been caught since the wait ended act now.
 	var stop syscall.Signal
 	stopping := func() bool {
 		for sig := signals.Next(0); sig != 0; sig = signals.Next(0) {

@@ -78,7 +78,7 @@ func Next(timeout time.Duration) syscall.Signal {
 // Wake makes one call of [Next] return zero, after the signals caught so far.
 func Wake() {
 	if goHandler == 0 {
-		caught() <- syscall.Signal(0)
+		wake()
 		return
 	}
 	_, _ = syscall.Write(pipe[1], []byte{0})

@@ -15,4 +15,4 @@ func Catch(s Set) { notify(s) }
 func Next(timeout time.Duration) syscall.Signal { return receive(timeout) }
 
 // Wake makes one call of [Next] return zero, after the signals caught so far.
-func Wake() { caught() <- syscall.Signal(0) }
+func Wake() { wake() }

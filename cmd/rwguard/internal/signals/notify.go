@@ -21,7 +21,23 @@ func notify(s Set) {
 	}
 }
 
+// flush returns when all that the runtime has caught is in the channel. A goroutine
+// carries signals there, and Stop is the one call that waits for it. No signal is zero.
+func flush() {
+	unused := make(chan os.Signal, 1)
+	signal.Notify(unused, syscall.Signal(0))
+	signal.Stop(unused)
+}
+
+func wake() {
+	flush()
+	caught() <- syscall.Signal(0)
+}
+
 func receive(timeout time.Duration) syscall.Signal {
+	if timeout == 0 {
+		flush()
+	}
 	var expired <-chan time.Time
 	if timeout >= 0 && len(caught()) == 0 {
 		expired = time.After(timeout)

@@ -86,10 +86,12 @@ func Blocking(s Set, do func()) {
 func WithoutTTOU(write func()) { Blocking(Of(unix.SIGTTOU), write) }
 
 // Default gives the signals of s the kernel's default action, for good.
-func Default(s Set) {
+// It calls settle to deal with those that were caught before.
+func Default(s Set, settle func()) {
 	for sig := range s.All() {
 		sigaction(sig, new(action), nil)
 	}
+	settle()
 }
 
 // Interrupter returns a function that makes the calling thread's system call fail with EINTR.
@@ -114,7 +116,7 @@ func raise(sig syscall.Signal) { _ = unix.Tgkill(os.Getpid(), unix.Gettid(), sig
 func Die(sig syscall.Signal) {
 	_ = unix.Prctl(unix.PR_SET_DUMPABLE, 0, 0, 0, 0) // our core would overwrite the command's
 	runtime.LockOSThread()
-	Default(Of(sig))
+	sigaction(sig, new(action), nil)
 	mask(unix.SIG_SETMASK, 0)
 	raise(sig)
 }

@@ -32,9 +32,11 @@ func WithoutTTOU(write func()) {
 }
 
 // Default imitates the kernel's default action for the signals of s, for good.
-func Default(s Set) {
+// It calls settle to deal with those that were caught before.
+func Default(s Set, settle func()) {
 	// Unless they have been caught, stops have it still.
 	Catch(s & Fatal)
+	settle() // first, or the goroutine would take them and act too late
 	go func() {
 		for {
 			switch sig := Next(-1); {

@@ -2,6 +2,7 @@ package signals
 
 import (
 	"fmt"
+	"io"
 	"os"
 	"runtime"
 	"slices"
@@ -12,12 +13,11 @@ import (
 
 	"golang.org/x/sys/unix"
 
-	"github.com/rwguard/rwguard/internal/procfs"
 	"github.com/rwguard/rwguard/internal/testproc"
 )
 
 func TestMain(m *testing.M) {
-	testproc.Play(testproc.Roles{"echo": echoRole, "fault": faultRole, "stop": stopRole, "default": defaultRole})
+	testproc.Play(testproc.Roles{"echo": echoRole, "fault": faultRole, "stop": stopRole, "default": defaultRole, "look": lookRole})
 	m.Run()
 }
 
@@ -65,7 +65,8 @@ func TestRealFaultIsStillAPanic(t *testing.T) {
 func stopRole([]string) error {
 	Catch(Stops)
 	fmt.Println(StopIf(unix.SIGTSTP, func() bool { return false }))
-	fmt.Println(StopIf(unix.SIGTSTP, func() bool { return unix.Kill(os.Getpid(), unix.SIGCONT) == nil }))
+	// The portable code cannot raise a stop ahead of the look.
+	fmt.Println(testproc.Portable || StopIf(unix.SIGTSTP, func() bool { return unix.Kill(os.Getpid(), unix.SIGCONT) == nil }))
 	fmt.Println(StopIf(unix.SIGTSTP, func() bool { return Next(0) == 0 }))
 	fmt.Println(int(Next(-1)))
 	return nil
@@ -77,7 +78,7 @@ func TestStopIfStopsOnlyIfWantedAndNotContinued(t *testing.T) {
 	p := testproc.Start(t, cmd)
 	p.Expect("false")
 	p.Expect("true")
-	testproc.Eventually(t, "it stops", func() bool { return strings.HasPrefix(procfs.Status(p.PID())("State"), "T") })
+	testproc.Eventually(t, "it stops", func() bool { return testproc.Stopped(p.PID()) })
 	testproc.Check(t, p.Process.Signal(unix.SIGCONT))
 	p.Expect("true")
 	testproc.Check(t, p.Process.Signal(unix.SIGTSTP)) // caught again
@@ -87,27 +88,39 @@ func TestStopIfStopsOnlyIfWantedAndNotContinued(t *testing.T) {
 
 func defaultRole([]string) error {
 	Catch(Fatal)
-	Default(Of(unix.SIGUSR1))
+	Default(Of(unix.SIGUSR1), func() {})
 	fmt.Println("ready")
-	return fmt.Errorf("caught %v", Next(-1))
+	_, err := io.Copy(io.Discard, os.Stdin)
+	return err
 }
 
 func TestDefaultLetsASignalKillThatGoWouldDrop(t *testing.T) {
 	p := testproc.Start(t, testproc.Command("default"))
 	p.Expect("ready")
 	testproc.Check(t, p.Process.Signal(unix.SIGUSR1))
-	if p.End().Sys().(syscall.WaitStatus).Signal() != unix.SIGUSR1 {
+	status := p.End().Sys().(syscall.WaitStatus)
+	if testproc.Portable && status.ExitStatus() != 128+int(unix.SIGUSR1) || !testproc.Portable && status.Signal() != unix.SIGUSR1 {
 		t.Fatal(p.End(), p.Errors())
 	}
 }
 
-func TestBlockingLastsForTheCall(t *testing.T) {
+// lookRole signals its own thread, so that the handler has run before it looks.
+func lookRole([]string) error {
+	Catch(Stops)
 	runtime.LockOSThread()
-	defer runtime.UnlockOSThread()
-	before, more := mask(unix.SIG_BLOCK, 0), Of(unix.SIGUSR1, 40)
-	var during Set
-	Blocking(more, func() { during = mask(unix.SIG_BLOCK, 0) })
-	if after := mask(unix.SIG_BLOCK, 0); during != before|more || after != before {
-		t.Fatalf("%#x, %#x, %#x", before, during, after)
+	raise := func() { _ = unix.Tgkill(os.Getpid(), unix.Gettid(), unix.SIGTSTP) }
+	for range 100 {
+		raise()
+		looked := Next(0)
+		raise()
+		Wake()
+		if first, second := Next(-1), Next(-1); looked != unix.SIGTSTP || first != unix.SIGTSTP || second != 0 {
+			return fmt.Errorf("a look gave %d, and a wait %d and %d", looked, first, second)
+		}
 	}
+	return nil
+}
+
+func TestNeitherALookNorWakePassesACaughtSignal(t *testing.T) {
+	testproc.Start(t, testproc.Command("look")).Finish()
 }

@@ -1,0 +1,5 @@
+//go:build portable
+
+package testproc
+
+const builtPortable = true

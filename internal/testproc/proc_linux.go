@@ -1,0 +1,35 @@
+package testproc
+
+import (
+	"fmt"
+	"os"
+	"path/filepath"
+	"strings"
+	"syscall"
+)
+
+// This file reads /proc itself, since package procfs finds nothing in a portable build.
+
+// Stopped reports whether a signal has stopped pid.
+func Stopped(pid int) bool {
+	status, _ := os.ReadFile(fmt.Sprintf("/proc/%d/status", pid))
+	return strings.Contains(string(status), "\nState:\tT")
+}
+
+// FlockWaiters returns how many processes wait for an flock on path or on one of its side files.
+func FlockWaiters(path string) int {
+	files, _ := filepath.Glob(filepath.Join(filepath.Dir(path), "."+filepath.Base(path)+".rwguard-*"))
+	table, _ := os.ReadFile("/proc/locks")
+	pids := make(map[string]bool)
+	for _, file := range append(files, path) {
+		var st syscall.Stat_t
+		err := syscall.Stat(file, &st)
+		for row := range strings.Lines(string(table)) {
+			// As in "3: -> FLOCK ADVISORY WRITE 812 fe:00:1234 0 EOF".
+			if f := strings.Fields(row); err == nil && len(f) > 6 && f[1] == "->" && strings.HasSuffix(f[6], fmt.Sprint(":", st.Ino)) {
+				pids[f[5]] = true
+			}
+		}
+	}
+	return len(pids)
+}
