@@ -22,7 +22,7 @@ import (
 
 var (
 	backends      = []string{"sysv", "flock"}
-	platformRoles = testproc.Roles{"signals": signalsRole}
+	platformRoles = testproc.Roles{"signals": signalsRole, "lock-and-exec": lockAndExecRole}
 )
 
 // pauseScript is on the transcripts' PATH. "pause POINT [PID...]" notes the pids, and

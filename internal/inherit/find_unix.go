@@ -25,9 +25,10 @@ type descriptor struct {
 
 var inherited = sync.OnceValue(func() (found []descriptor) {
 	fds, err := procfs.OwnDescriptors()
-	if err != nil && os.Getenv(Variable) != "" {
+	if err != nil && len(listed()) > 0 {
 		// Without /proc we must try one number after another.
-		for fd := range 1024 {
+		const usualLimit, perHold = 1024, 8
+		for fd := range usualLimit + perHold*len(listed()) {
 			fds = append(fds, fd)
 		}
 	}

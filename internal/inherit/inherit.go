@@ -17,6 +17,14 @@ import (
 // it and on entryFormat: see docs/format.md.
 const Variable = "RWGUARD_HELD"
 
+// variables are filled in turn, because Linux starts no program with one of over
+// 128 KiB. The whole environment has a limit too, so holds that fit in none are
+// known only by their descriptors, as those past the first are to older releases.
+var variables = []string{Variable, Variable + "_2", Variable + "_3"}
+
+// maxVariable leaves room for what older releases add.
+const maxVariable = 96 << 10
+
 const entryFormat = "%d:%d:%d:%d:%d:%s"
 
 // A Hold is one that this process was started under. It may have ended since.
@@ -66,10 +74,18 @@ func parse(text string) (holds []Hold) {
 	return holds
 }
 
+// listed returns the holds that the environment tells of.
+var listed = sync.OnceValue(func() (holds []Hold) {
+	for _, name := range variables {
+		holds = append(holds, parse(os.Getenv(name))...)
+	}
+	return holds
+})
+
 // all draws on both the environment and inherited descriptors, because
 // programs in between drop one or the other.
 var all = sync.OnceValue(func() []Hold {
-	holds := parse(os.Getenv(Variable))
+	holds := slices.Clone(listed())
 	for _, found := range marked() {
 		if !slices.ContainsFunc(holds, func(h Hold) bool { return h.file == found.file && h.mark == found.mark }) {
 			holds = append(holds, found)
@@ -112,17 +128,26 @@ func (t *Token) AddTo(cmd *exec.Cmd, write bool, p *place.Place) {
 	if env == nil {
 		env = cmd.Environ()
 	}
-	held := os.Getenv(Variable)
-	env = slices.DeleteFunc(env, func(pair string) bool {
-		value, ok := strings.CutPrefix(pair, Variable+"=")
-		if ok {
-			held = value
-		}
-		return ok
-	})
+	var entries string
 	for _, name := range p.Digests() {
-		held += " " + Hold{write, os.Getpid(), t.id, t.mark, name}.entry()
+		entries += " " + Hold{write, os.Getpid(), t.id, t.mark, name}.entry()
 	}
-	cmd.Env = append(env, Variable+"="+strings.TrimSpace(held))
+	for _, variable := range variables {
+		held := os.Getenv(variable)
+		env = slices.DeleteFunc(env, func(pair string) bool {
+			value, ok := strings.CutPrefix(pair, variable+"=")
+			if ok {
+				held = value
+			}
+			return ok
+		})
+		if len(held)+len(entries) <= maxVariable {
+			held, entries = held+entries, ""
+		}
+		if held != "" {
+			env = append(env, variable+"="+strings.TrimSpace(held))
+		}
+	}
+	cmd.Env = env
 	cmd.ExtraFiles = slices.Concat(cmd.ExtraFiles, t.files)
 }

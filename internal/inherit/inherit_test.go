@@ -39,3 +39,18 @@ func FuzzHeld(f *testing.F) {
 		}
 	})
 }
+
+func TestEnvironmentStaysSmallEnoughForExec(t *testing.T) {
+	cmd := &exec.Cmd{Env: []string{}}
+	for i, variable := range variables {
+		for n := range 2 {
+			t.Setenv(variable, strings.Repeat("x", n*maxVariable))
+			cmd.Env = cmd.Env[:0]
+			(&Token{mark: 9}).AddTo(cmd, true, new(place.Place))
+			added := slices.IndexFunc(cmd.Env, func(pair string) bool { return strings.Contains(pair, ":9:") })
+			if want := i + n; want < len(variables) && added != want || want == len(variables) && added != -1 {
+				t.Fatalf("with %d variables full, the hold went to number %d", want, added)
+			}
+		}
+	}
+}

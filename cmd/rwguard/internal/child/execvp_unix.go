@@ -17,6 +17,15 @@ func SystemShell() string {
 	return "/bin/sh"
 }
 
+// shellArgs returns the arguments that have the system shell run script.
+func shellArgs(script string) []string {
+	// A space keeps it from being taken for options. FreeBSD's sh would run a "--".
+	if strings.HasPrefix(script, "-") || strings.HasPrefix(script, "+") {
+		script = " " + script
+	}
+	return []string{SystemShell(), "-c", script}
+}
+
 // A launcher is fork and exec, or exec alone.
 type launcher func(path string, args []string) error
 

@@ -69,7 +69,7 @@ func (r *Runner) start(c Command, env []string, files []*os.File) (pid int, err 
 	}
 	args := c.Args
 	if c.Shell {
-		args = []string{SystemShell(), "-c", "--", args[0]}
+		args = shellArgs(args[0])
 	}
 	stdio := []uintptr{0, 1, 2}
 	for i, f := range []*os.File{c.Stdin, c.Stdout} {

@@ -19,14 +19,29 @@ func foregroundGroup(tty int) (int, error) {
 // far end of a pipe sees it when the command closes one. We keep standard error.
 func closeInherited() {
 	if null, err := unix.Open(os.DevNull, unix.O_RDWR|unix.O_CLOEXEC, 0); err == nil {
-		_ = unix.Dup3(null, 0, 0)
-		_ = unix.Dup3(null, 1, 0)
+		for fd := range 2 {
+			if !mayCarryLock(fd) {
+				_ = unix.Dup3(null, fd, 0)
+			}
+		}
 		unix.Close(null)
 	}
 	open, _ := procfs.OwnDescriptors()
 	for _, fd := range open {
-		if fd > 2 && Inheritable(fd) {
+		switch {
+		case fd <= 2 || !Inheritable(fd):
+		case mayCarryLock(fd):
+			unix.CloseOnExec(fd) // not for the sentinel
+		default:
 			unix.Close(fd)
 		}
 	}
+}
+
+// mayCarryLock reports whether fd's file has an fcntl lock. It may be ours, from a
+// wrapper that execed us, and closing any descriptor of the file would drop it.
+func mayCarryLock(fd int) bool {
+	lock := unix.Flock_t{Type: unix.F_WRLCK}
+	err := unix.FcntlFlock(uintptr(fd), unix.F_OFD_GETLK, &lock) // F_GETLK overlooks our own
+	return err != nil || lock.Type != unix.F_UNLCK
 }

@@ -1,0 +1,98 @@
+//go:build !android
+
+package main
+
+import (
+	"fmt"
+	"os"
+	"os/exec"
+	"slices"
+	"strconv"
+	"strings"
+	"testing"
+
+	"golang.org/x/sys/unix"
+
+	"github.com/rwguard/rwguard/internal/testproc"
+)
+
+// lockAndExecRole is a wrapper such as with-lock-ex. It takes an fcntl lock on
+// "other" through the descriptor args[0], opens that file again, and becomes the rest.
+func lockAndExecRole(args []string) error {
+	fd, _ := strconv.Atoi(args[0])
+	first, err := unix.Open("other", unix.O_RDWR, 0)
+	if err != nil {
+		return err
+	}
+	if err := unix.Dup3(first, fd, 0); err != nil {
+		return err
+	}
+	if _, err := unix.Open("other", unix.O_RDONLY, 0); err != nil {
+		return err
+	}
+	if err := unix.FcntlFlock(uintptr(fd), unix.F_SETLK, &unix.Flock_t{Type: unix.F_WRLCK, Start: 5, Len: 1}); err != nil {
+		return err
+	}
+	return unix.Exec(args[1], args[1:], os.Environ())
+}
+
+func TestFcntlLockOfAWrapperLasts(t *testing.T) {
+	t.Parallel()
+	for _, way := range []string{"write f --", "read f --", "update f --", "flock f", "flock -o f", "flock -F f"} {
+		for _, fd := range []string{"0", "1", "30"} {
+			t.Run(way+" "+fd, func(t *testing.T) {
+				s := newSite(t, "auto")
+				other, err := os.Create(s.path("other"))
+				check(t, err)
+				defer other.Close()
+				check(t, unix.Mkfifo(s.path("end"), 0o600))
+				command := []string{"sh", "-c", "echo in >&2; exec cat end"}
+				p := s.start(testproc.Command("lock-and-exec", slices.Concat([]string{fd, rwguard}, strings.Fields(way), command)...))
+				testproc.Eventually(t, "the command runs", func() bool { return strings.Contains(p.Errors(), "in\n") })
+				if !strings.HasPrefix(way, "flock") {
+					sentinelOf(t, p.PID()) // which starts once the descriptors are closed
+				}
+				lock := unix.Flock_t{Type: unix.F_WRLCK}
+				check(t, unix.FcntlFlock(other.Fd(), unix.F_GETLK, &lock))
+				check(t, os.WriteFile(s.path("end"), []byte("\n"), 0))
+				p.Finish()
+				if int(lock.Pid) != p.PID() {
+					t.Fatal("the lock was gone")
+				}
+			})
+		}
+	}
+}
+
+// FreeBSD's sh runs the word after -c, whatever it is. Others look for options there.
+func TestScriptIsTheWordAfterDashC(t *testing.T) {
+	s := newSite(t, "auto")
+	out, _ := s.wantStatus(0, exec.Command(rwguard, "write", "f", "-c", "cat /proc/$$/cmdline; :"))
+	wantText(t, out, "\x00-c\x00cat ")
+	for _, script := range []string{"-x", "+x", "--", "-"} {
+		out, _ := s.wantStatus(0, exec.Command(rwguard, "write", "f", "-c", script+" || echo $?"))
+		wantText(t, out, "127")
+	}
+}
+
+func TestNestingIsSeenAmongThousandsOfFiles(t *testing.T) {
+	const files = 2200
+	var limit unix.Rlimit
+	if unix.Getrlimit(unix.RLIMIT_NOFILE, &limit); limit.Max < 8*files {
+		testproc.Lacking(t, fmt.Sprint(8*files, " descriptors"))
+	}
+	s := newSite(t, "flock")
+	args := []string{"write"}
+	for i := range files {
+		args = append(args, fmt.Sprintf("k%04d.lock", i))
+		check(t, os.WriteFile(s.path(args[i+1]), nil, 0o666))
+	}
+	// The second time only descriptors tell, and the third time only variables.
+	const script = `nest() { for k in k0000 k2199; do rwguard write -n $k.lock -- true; echo $?; done; }
+		nest; (unset RWGUARD_HELD_2; nest)
+		for fd in /proc/$$/fd/??*; do eval "exec ${fd##*/}<&-"; done; nest`
+	out, _ := s.wantStatus(0, exec.Command(rwguard, append(args, "--", testproc.Tool(t, "bash"), "-c", script)...))
+	if want := strings.Repeat(fmt.Sprintln(exitFailure), 6); out != want {
+		t.Fatalf("got %q, want %q", out, want)
+	}
+}
