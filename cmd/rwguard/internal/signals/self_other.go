@@ -15,6 +15,9 @@ import (
 
 const systemFatal Set = 0
 
+// takingTime is how long to wait for our own signal to act. Another thread may be the one to take it.
+const takingTime = 100 * time.Millisecond
+
 func atStart() (ignored, blocked Set) { return ignoredStops(), 0 }
 
 // Blocking calls do. Nothing can be blocked here.
@@ -41,7 +44,7 @@ func Default(s Set, settle func()) {
 		for {
 			switch sig := Next(-1); {
 			case (s & Stops).Has(sig):
-				_ = unix.Kill(os.Getpid(), unix.SIGSTOP)
+				stop()
 			case (s & Fatal).Has(sig):
 				Die(sig)
 				os.Exit(128 + int(sig))
@@ -50,16 +53,33 @@ func Default(s Set, settle func()) {
 	}()
 }
 
-// Die ends this process by sig. It returns for the signals that the runtime does not simply die from.
+// Die ends this process by sig. It returns for the signals that the runtime does not simply die from,
+// and in a container's first process, which cannot kill itself.
 func Die(sig syscall.Signal) {
-	if Of(unix.SIGHUP, unix.SIGINT, unix.SIGTERM, unix.SIGKILL).Has(sig) {
+	if Of(unix.SIGHUP, unix.SIGINT, unix.SIGTERM, unix.SIGKILL).Has(sig) && os.Getpid() != 1 {
 		signal.Reset(sig)
 		_ = unix.Kill(os.Getpid(), sig)
-		time.Sleep(100 * time.Millisecond) // another thread may be the one to take it
+		time.Sleep(takingTime)
 	}
 }
 
 // StopIf stops this process if that is still wanted, and reports whether it was.
 func StopIf(_ syscall.Signal, wanted func() bool) bool {
-	return wanted() && unix.Kill(os.Getpid(), unix.SIGSTOP) == nil
+	if !wanted() {
+		return false
+	}
+	stop()
+	return true
+}
+
+// stop stops this process, and returns once it has been continued.
+func stop() {
+	continued := make(chan os.Signal, 1)
+	signal.Notify(continued, unix.SIGCONT)
+	defer signal.Stop(continued)
+	_ = unix.Kill(os.Getpid(), unix.SIGSTOP)
+	select {
+	case <-continued:
+	case <-time.After(takingTime): // a container's first process cannot stop itself
+	}
 }
