@@ -25,7 +25,7 @@ type descriptor struct {
 
 var inherited = sync.OnceValue(func() (found []descriptor) {
 	fds, err := procfs.OwnDescriptors()
-	if err != nil && len(listed()) > 0 {
+	if err != nil {
 		// Without /proc we must try one number after another.
 		const usualLimit, perHold = 1024, 8
 		for fd := range usualLimit + perHold*len(listed()) {
@@ -108,6 +108,26 @@ func (h Hold) stateIn(pid int) (State, error) {
 		}
 	}
 	return Ended, err
+}
+
+// downgraded reports whether a write hold on the files at paths has become a read.
+// Where /proc does not say so, it shows in that all of them can be shared.
+func downgraded(paths func() []string) (shared bool) {
+	if procfs.Available {
+		return false
+	}
+	for _, path := range paths() {
+		fd, err := unix.Open(path, unix.O_RDONLY|unix.O_NONBLOCK|unix.O_NOCTTY|unix.O_CLOEXEC, 0)
+		if err != nil {
+			continue
+		}
+		shared = unix.Flock(fd, unix.LOCK_SH|unix.LOCK_NB) == nil
+		unix.Close(fd)
+		if !shared {
+			break
+		}
+	}
+	return shared
 }
 
 // hasTaken is all that can be known of another user's process.

@@ -114,7 +114,10 @@ func Find(p *place.Place, paths func() []string) (Hold, State) {
 		if _, known := ended.Load(h); known || !slices.Contains(files, h.file) && !slices.Contains(names, h.name) {
 			continue
 		}
-		if state := h.state(); state != Ended {
+		switch state := h.state(); {
+		case state == Writing && downgraded(paths):
+			return h, Reading
+		case state != Ended:
 			return h, state
 		}
 		ended.Store(h, nil)

@@ -39,6 +39,8 @@ func (t *Token) End(bool) { windows.CloseHandle(t.event) }
 
 func marked() []Hold { return nil }
 
+func downgraded(func() []string) bool { return false }
+
 func (h Hold) state() State {
 	switch event, err := windows.OpenEvent(windows.SYNCHRONIZE, false, eventName(h.PID, h.mark)); err {
 	case nil:
