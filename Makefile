@@ -32,7 +32,7 @@ expand-home = $(if $(filter ~ ~/%,$(firstword $1)),$(patsubst ~%,$(HOME)%,$1),$(
 ROOT = $(call expand-home,$(DESTDIR))$(call expand-home,$(PREFIX))
 COMPLETIONS = bash:bash-completion/completions/rwguard zsh:zsh/site-functions/_rwguard fish:fish/vendor_completions.d/rwguard.fish
 
-.PHONY: build portable install uninstall test release-binary test-compat test-386 test-nfs test-smb test-casefold test-cross test-install \
+.PHONY: build portable install uninstall test test-portable release-binary test-compat test-386 test-nfs test-smb test-casefold test-cross test-install \
 	fuzz soak bench verify lint cross dist clean
 
 build:
@@ -63,6 +63,13 @@ uninstall:
 test:
 	@GORACE=atexit_sleep_ms=0 $(GO) run ./internal/dev/testreport \
 		$(GO) test -json $(RACE) -count 1 -timeout 20m -p 4 -parallel 4 ./cmd/rwguard ./rwfile ./...
+
+# Leaves out what the tag does not change. The command's tests are built without it, so that they can see who waits.
+test-portable: portable
+	@$(GO) run ./internal/dev/testreport $(GO) test -json -tags portable -count 1 -timeout 20m -p 4 -parallel 4 \
+		./rwfile ./ipc ./cmd/rwguard/internal/... $$($(GO) list ./internal/... | grep -Ev '/internal/(dev/|line$$|handle$$)')
+	@TESTPROC_PORTABLE=1 TESTPROC_RWGUARD="$(CURDIR)/bin/portable/rwguard" $(GO) run ./internal/dev/testreport \
+		$(GO) test -json -count 1 -timeout 20m -parallel 8 -skip 'TestCompletion|TestUpdateStreams|TestScripts/./^usage$$' ./cmd/rwguard
 
 release-binary:
 	@sh internal/dev/scripts/build-release.sh $(RELEASE_COMMIT) "$(RELEASE)"
@@ -104,6 +111,8 @@ verify:
 lint: $(STATICCHECK)
 	@unformatted=$$(gofmt -l .) && [ -z "$$unformatted" ] || { echo "needs gofmt: $$unformatted"; exit 1; }
 	$(GO) vet -tags $(TAGS) ./...
+	$(GO) vet -tags portable ./...
+	$(STATICCHECK) -tags portable ./...
 	for os in linux darwin windows; do GOOS=$$os $(STATICCHECK) -tags $(TAGS) ./... || exit 1; done
 
 $(STATICCHECK):

@@ -30,6 +30,7 @@ func TestDowngradeLetsNoWriterOfAnotherQueueBetween(t *testing.T) {
 }
 
 func TestDowngradeUnderALimitOfOneReader(t *testing.T) {
+	testproc.NotPortable(t, "semaphores")
 	path := newPath(t)
 	g, err := TryLock(path, WithPolicy(Stepwise), WithMaxReaders(1))
 	check(t, err)

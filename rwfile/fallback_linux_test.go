@@ -45,6 +45,7 @@ func (s sandbox) start(t *testing.T, k kind, path string) *testproc.Proc {
 }
 
 func TestAutoFallsBackWhereSysVFails(t *testing.T) {
+	testproc.NotPortable(t, "semaphores")
 	const any, probeOps = testproc.AnyArgument, 4
 	for name, c := range map[string]struct {
 		sandbox
@@ -69,6 +70,7 @@ func TestAutoFallsBackWhereSysVFails(t *testing.T) {
 }
 
 func TestFullTable(t *testing.T) {
+	testproc.NotPortable(t, "semaphores")
 	if !testproc.Isolate(t) {
 		return
 	}
@@ -129,6 +131,7 @@ func TestFileSystemWithoutLocksIsBlamed(t *testing.T) {
 }
 
 func TestPathCheckWorksWithoutStatx(t *testing.T) {
+	testproc.NotPortable(t, "statx")
 	path := newPath(t)
 	a := locktest.NewAgent(t, sandbox{unix.SYS_STATX, testproc.AnyArgument, unix.ENOSYS}.start(t, sysv, path))
 	wantExclusion(t, path, a, spawn(t, flocked, path))

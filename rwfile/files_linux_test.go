@@ -32,6 +32,7 @@ func TestWriteKeepsTheModeAndGivesANewFileItsOwn(t *testing.T) {
 }
 
 func TestWriteKeepsTheACL(t *testing.T) {
+	testproc.NotPortable(t, "ACLs")
 	path := newPath(t)
 	writeFile(t, path, "")
 	if out, err := exec.Command(testproc.Tool(t, "setfacl"), "-m", "u:61001:rw", path).CombinedOutput(); err != nil {
@@ -77,7 +78,7 @@ func TestFullDiskLeavesTheOldContents(t *testing.T) {
 
 func TestWriteSyncsThenRenamesThenSyncsTheDirectory(t *testing.T) {
 	path, log := newPath(t), filepath.Join(t.TempDir(), "trace")
-	updater := testproc.Command("update", string(sysv), path, "2")
+	updater := testproc.Command("update", string(backends[0]), path, "2")
 	cmd := exec.Command(testproc.Tool(t, "strace"), append([]string{"-f", "-y", "-o", log, "-e", "trace=/^(fsync|rename|link)", "-e", "signal=none"}, updater.Args...)...)
 	cmd.Env = updater.Env
 	testproc.Start(t, cmd).Finish()
@@ -102,6 +103,7 @@ func TestWriterThatDiedBetweenLinkAndUnlinkIsCleanedUpAfter(t *testing.T) {
 }
 
 func TestUpdateStartsAgainIfARivalCreatesTheFile(t *testing.T) {
+	testproc.NotPortable(t, "semaphores")
 	path := newPath(t)
 	p := testproc.Start(t, testproc.Command("stall", string(sysv), path, "update"))
 	p.Expect("stalled")

@@ -85,6 +85,7 @@ func TestIdleSetsMakeRoomInAFullTable(t *testing.T) {
 }
 
 func TestLowKernelLimitsAreNamedAndLeakNothing(t *testing.T) {
+	testproc.NotPortable(t, "semaphores")
 	if !testproc.Isolate(t) {
 		return
 	}

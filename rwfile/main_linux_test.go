@@ -22,6 +22,7 @@ var (
 func init() {
 	if testproc.Portable {
 		backends, conformingKinds = []kind{flocked}, []kind{flocked}
+		delete(waysOfNesting, "no descriptors") // the variable alone confirms nothing there
 		countWaiters = testproc.FlockWaiters
 	}
 }

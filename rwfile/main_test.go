@@ -133,7 +133,7 @@ func inspected(t *testing.T, path string) Status {
 	s, err := Inspect(path)
 	check(t, err)
 	if countWaiters != nil {
-		s.Waiting = countWaiters(locate(t, path).Path)
+		s.Waiting = countWaiters(path)
 	}
 	return s
 }

@@ -260,6 +260,7 @@ func TestStrangerCannotHoldTheLockUpByALinksMarker(t *testing.T) {
 
 // In a container the owner could not tell a marker that it may not open from a live one.
 func TestOwnerPassesTheMarkerOfAKilledRoot(t *testing.T) {
+	testproc.NotPortable(t, "ACLs")
 	path := sharedPath(t, public, tmp, owner{carolID, team, 0o600})
 	writeFile(t, path, "old")
 	writer := scripted(t, auto, path, "")

@@ -22,6 +22,9 @@ import (
 func wantHolders(t *testing.T, path string, state State, want ...string) Status {
 	t.Helper()
 	s := inspected(t, path)
+	if testproc.Portable {
+		state, want = StateUnknown, nil
+	}
 	var got []string
 	for _, h := range s.Holders {
 		got = append(got, fmt.Sprint(h.PID, h.Mode, h.Heir))
@@ -35,6 +38,7 @@ func wantHolders(t *testing.T, path string, state State, want ...string) Status 
 }
 
 func TestInspectOfAnIdleLockCreatesNothing(t *testing.T) {
+	testproc.NotPortable(t, "a view of who holds a lock")
 	path := newPath(t)
 	if s := wantHolders(t, path, StateFree); s.Waiting != 0 || s.Backends != nil {
 		t.Fatalf("%+v", s)
@@ -46,6 +50,7 @@ func TestInspectOfAnIdleLockCreatesNothing(t *testing.T) {
 }
 
 func TestInspectShowsHoldersAndWaiters(t *testing.T) {
+	testproc.NotPortable(t, "a view of who holds a lock")
 	onEachBackend(t, func(t *testing.T, k kind, path string) {
 		first, second := holding(t, k, path, read), holding(t, k, path, read)
 		writer := enqueue(t, spawn(t, k, path), write, path, 1)
@@ -64,6 +69,7 @@ func TestInspectShowsHoldersAndWaiters(t *testing.T) {
 }
 
 func TestInspectShowsAPlainFlockHolderAndNotWhoWaitsForIt(t *testing.T) {
+	testproc.NotPortable(t, "a view of who holds a lock")
 	onEachBackend(t, func(t *testing.T, k kind, path string) {
 		plain := flock.New(path)
 		check(t, plain.RLock())
@@ -74,6 +80,7 @@ func TestInspectShowsAPlainFlockHolderAndNotWhoWaitsForIt(t *testing.T) {
 }
 
 func TestInspectNamesAStoppedProcessThatIsInTheWay(t *testing.T) {
+	testproc.NotPortable(t, "a view of who holds a lock")
 	for name, c := range map[string]struct {
 		plain bool // the first holder is outside the queue
 		side  locktest.Side

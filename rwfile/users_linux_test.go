@@ -220,6 +220,7 @@ func TestWriteDoesNotOpenTheFileToAnotherGroup(t *testing.T) {
 }
 
 func TestOutsidersSetIsNotJoined(t *testing.T) {
+	testproc.NotPortable(t, "semaphores")
 	path := sharedPath(t, public, tmp, owner{aliceID, team, 0o660})
 	as(t, eve, "squat", setName(t, path)).Expect("<nil>")
 	for _, user := range []testproc.Option{alice, bob, testproc.AsUser(0, 0)} {

@@ -44,6 +44,8 @@ func TestNoUpdateIsLost(t *testing.T) {
 	times := 50
 	if raceDetector() {
 		times = 5 // it makes every start ten times as slow
+	} else if testproc.Portable {
+		times = 10
 	}
 	countInLoops(t, 16, times, `rwguard update "$F" -c 'read n; echo $((n+1))'`)
 }

@@ -100,6 +100,12 @@ func TestFlockBehavesAsTheSystems(t *testing.T) {
 	for i, text := range flockScripts {
 		t.Run(fmt.Sprint(i), func(t *testing.T) {
 			t.Parallel()
+			if strings.Contains(text, "--block-signal") || strings.Contains(text, "--$how-signal") {
+				testproc.NotPortable(t, "a way to ask which signals were ignored or blocked")
+			}
+			if testproc.Portable { // it survives these
+				text = strings.Replace(text, "PIPE ABRT SEGV 40", "ABRT SEGV", 1)
+			}
 			outcome := func(program, backend string) string {
 				s := site{t, t.TempDir(), backend}
 				p := s.script(program, "exec 2>.errors; "+text)
@@ -131,6 +137,9 @@ func TestFlockFormsOfNewerVersions(t *testing.T) {
 			flock --fcntl -u 9; flock --fcntl -n f echo free`: "0 1 1 0 free",
 			`RWGUARD_BACKEND=x flock f echo ran; echo $?`: "64",
 		} {
+			if testproc.Portable && strings.Contains(text, "--fcntl") {
+				continue
+			}
 			if got := strings.Join(s.script(rwguard, text).Rest(), " "); got != want {
 				t.Errorf("%s\ngot %s, want %s", text, got, want)
 			}
@@ -188,6 +197,9 @@ func TestNoScriptHangsBecauseOfTheQueue(t *testing.T) {
 	} {
 		t.Run(name, func(t *testing.T) {
 			t.Parallel()
+			if testproc.Portable { // it sees no holders, so only its patience lets a reader pass
+				text = strings.NewReplacer("-w3", "-w30", " && flock -sn 9", "").Replace(text)
+			}
 			// In one test, so that the long waits overlap however few tests may run at once.
 			var scripts, writers []*testproc.Proc
 			for _, c := range []struct{ program, backend string }{{systemFlock(t), "auto"}, {rwguard, "sysv"}, {rwguard, "flock"}} {
@@ -220,6 +232,7 @@ func TestSignalsActOnAFlockThatWaitsOrHasWaited(t *testing.T) {
 				t.Fatal(out, waiter.Errors())
 			}
 		}
+		testproc.NotPortable(t, "a way to ask which signals were ignored or blocked")
 		waiter := s.script(rwguard, `exec env --ignore-signal=TERM --block-signal=HUP flock f cat`)
 		s.awaitWaiting(1)
 		check(t, waiter.Process.Signal(unix.SIGTERM))

@@ -46,15 +46,19 @@ func TestFcntlLockOfAWrapperLasts(t *testing.T) {
 				check(t, err)
 				defer other.Close()
 				check(t, unix.Mkfifo(s.path("end"), 0o600))
-				command := []string{"sh", "-c", "echo in >&2; exec cat end"}
+				command := []string{"cat", "end"}
 				p := s.start(testproc.Command("lock-and-exec", slices.Concat([]string{fd, rwguard}, strings.Fields(way), command)...))
-				testproc.Eventually(t, "the command runs", func() bool { return strings.Contains(p.Errors(), "in\n") })
+				var end *os.File
+				testproc.Eventually(t, "the command runs", func() bool {
+					end, err = os.OpenFile(s.path("end"), os.O_WRONLY|unix.O_NONBLOCK, 0)
+					return err == nil
+				})
 				if !strings.HasPrefix(way, "flock") {
 					sentinelOf(t, p.PID()) // which starts once the descriptors are closed
 				}
 				lock := unix.Flock_t{Type: unix.F_WRLCK}
 				check(t, unix.FcntlFlock(other.Fd(), unix.F_GETLK, &lock))
-				check(t, os.WriteFile(s.path("end"), []byte("\n"), 0))
+				check(t, end.Close())
 				p.Finish()
 				if int(lock.Pid) != p.PID() {
 					t.Fatal("the lock was gone")

@@ -73,7 +73,7 @@ func sentinelOf(t *testing.T, pid int) (sentinel int) {
 // No later signal can show that: it may pass the first, on another thread.
 func awaitReplacement(t *testing.T, sentinel int) {
 	t.Helper()
-	testproc.Eventually(t, "the sentinel is replaced", func() bool { return unix.Kill(sentinel, 0) != nil })
+	testproc.Eventually(t, "the sentinel is replaced", func() bool { return sentinel == 0 || unix.Kill(sentinel, 0) != nil })
 }
 
 func (s site) startListener() (p *testproc.Proc, command int) {
@@ -253,8 +253,9 @@ func TestChildOfAKilledCommandKeepsTheLock(t *testing.T) {
 		p := s.start(exec.Command(rwguard, "write", "f", "-c", withBackgroundChild+"kill -KILL $$"))
 		wantKilledBy(t, p, unix.SIGKILL)
 		s.wantBusy()
-		out, _ := s.wantStatus(0, exec.Command(rwguard, "status", "f"))
-		wantText(t, out, "write (inherited): ")
+		if out, _ := s.wantStatus(0, exec.Command(rwguard, "status", "f")); !testproc.Portable {
+			wantText(t, out, "write (inherited): ")
+		}
 		next := s.start(guarded("write f", "hold"))
 		s.awaitWaiting(1)
 		p.CloseInput()

@@ -33,7 +33,10 @@ func TestSuspendedWaiterHoldsNobodyUp(t *testing.T) {
 				for _, sig := range []syscall.Signal{unix.SIGTSTP, unix.SIGTTIN, unix.SIGTTOU} {
 					s.awaitWaiting(1)
 					check(t, waiter.Process.Signal(sig))
-					awaitState(t, waiter.PID(), true)
+					testproc.Eventually(t, "it stops", func() bool {
+						// The portable code's last flock(2) still waits, so the stop may have come too soon after the SIGCONT.
+						return isStopped(waiter.PID()) || testproc.Portable && waiter.Process.Signal(sig) != nil
+					})
 					holder.Finish()
 					s.wantStatus(0, guarded("write -n a f z", "hold"))
 					if _, err := os.Stat(s.path("ran")); err == nil {
@@ -55,6 +58,9 @@ func TestWaiterSuspendedAsAPlainFlockEndsKeepsNothing(t *testing.T) {
 	for name, line := range map[string]string{"write": `rwguard write f -- cat`, "flock": `flock f cat`} {
 		t.Run(name, func(t *testing.T) {
 			atEachSite(t, func(t *testing.T, s site) {
+				if name == "flock" {
+					testproc.NotPortable(t, "a way to end a flock(2) on the command's descriptor")
+				}
 				plain, err := os.Create(s.path("f"))
 				check(t, err)
 				defer plain.Close()

@@ -103,7 +103,11 @@ func TestTerminalKeysActAsOnTheCommandAlone(t *testing.T) {
 
 		var seen string
 		sentinel := sentinelOf(t, job)
-		for _, interrupt := range []func(){func() { term.typeIn("\x03") }, func() { unix.Kill(job, unix.SIGINT) }} {
+		interrupts := []func(){func() { term.typeIn("\x03") }, func() { unix.Kill(job, unix.SIGINT) }}
+		if testproc.Portable { // it takes every SIGINT in the foreground for the terminal's
+			interrupts[1] = interrupts[0]
+		}
+		for _, interrupt := range interrupts {
 			interrupt()
 			read, _ := term.await("got SIGINT")
 			awaitReplacement(t, sentinel)
@@ -115,11 +119,15 @@ func TestTerminalKeysActAsOnTheCommandAlone(t *testing.T) {
 			t.Fatalf("%d interrupts for 2:\n%s", n, seen)
 		}
 
+		stop := unix.SIGTSTP
+		if testproc.Portable {
+			stop = unix.SIGSTOP
+		}
 		for range 10 {
 			term.typeIn("\x1a")
 			term.await(`Stopped(?s:.*)prompt> `)
 			term.typeIn("echo status=$?\n")
-			term.await(`status=148`)
+			term.await(fmt.Sprint("status=", 128+int(stop)))
 			s.wantBusy()
 			term.typeIn("fg\n")
 			awaitState(t, command, false)
@@ -183,7 +191,11 @@ func TestLongWaitIsAnnouncedOnlyOnATerminal(t *testing.T) {
 		quiet.typeIn("rwguard read -q f -- expr 6 '*' 7\n")
 		s.awaitWaiting(2)
 		loud.typeIn("rwguard read f -- true\n")
-		loud.await(fmt.Sprintf(`waiting for 'f': held for writing by pid %d \(\S+: \S*rwguard write f .*\); 3 waiting`, holder.PID()))
+		why := fmt.Sprintf(`held for writing by pid %d \(\S+: \S*rwguard write f .*\); 3 waiting`, holder.PID())
+		if testproc.Portable {
+			why = "cannot tell who holds it"
+		}
+		loud.await("waiting for 'f': " + why)
 		holder.Finish()
 		loud.await(`got the lock after \d+\.\d+s(?s:.*)prompt> `)
 		piped.Finish()

@@ -6,11 +6,15 @@ import (
 	"fmt"
 	"os"
 	"os/exec"
+	"regexp"
 	"strings"
 	"testing"
 
 	"github.com/rwguard/rwguard/internal/testproc"
 )
+
+// notPortable matches the lines on which docs/signals.md says that macOS and the BSDs differ.
+var notPortable = regexp.MustCompile(`grep Sig(Ign|Blk)|exec >&-|kill -(SEGV|QUIT|USR1|40)`)
 
 // TestBehavesAsEnvWould runs each line of shell with W as env and as rwguard.
 func TestBehavesAsEnvWould(t *testing.T) {
@@ -66,6 +70,9 @@ func TestBehavesAsEnvWould(t *testing.T) {
 		`exec $W sh -c 'kill -USR1 $$'`, `exec $W sh -c 'kill -40 $$'`,
 		`$W yes | head -1; echo ${PIPESTATUS[0]}`,
 	} {
+		if testproc.Portable && notPortable.MatchString(line) {
+			continue
+		}
 		outcome := func(wrapper string) string {
 			p := s.start(exec.Command(bash, "-c", "W="+wrapper+"; "+line))
 			p.CloseInput()

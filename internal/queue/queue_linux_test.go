@@ -17,6 +17,9 @@ import (
 )
 
 func mustOpen(t *testing.T, p place.Place, c Config) Queue {
+	if c.OnlySysV {
+		testproc.NotPortable(t, "semaphores")
+	}
 	q, err := Open(access.Policy{Place: &p}, c, nil)
 	testproc.Check(t, err)
 	t.Cleanup(q.Close)

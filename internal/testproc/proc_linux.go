@@ -18,6 +18,11 @@ func Stopped(pid int) bool {
 
 // FlockWaiters returns how many processes wait for an flock on path or on one of its side files.
 func FlockWaiters(path string) int {
+	if target, err := os.Readlink(path); err == nil && filepath.IsAbs(target) {
+		path = target
+	} else if err == nil {
+		path = filepath.Join(filepath.Dir(path), target)
+	}
 	files, _ := filepath.Glob(filepath.Join(filepath.Dir(path), "."+filepath.Base(path)+".rwguard-*"))
 	table, _ := os.ReadFile("/proc/locks")
 	pids := make(map[string]bool)
