@@ -16,21 +16,18 @@ import (
 // wantIdleMutexKeptOut has one writer take the file away from an idle Mutex in
 // another queue, and the next bring it back and stay.
 func wantIdleMutexKeptOut(t *testing.T, k kind, path string, away, back func()) {
-	idle := mustOpen(t, k.other(), path)
-	check(t, mustLock(t, idle.Lock).Unlock())
-	write := func(change func()) *Guard {
+	idle := spawn(t, k.other(), path)
+	idle.WantFree(write)
+	hold := func(change func()) *Guard {
 		g := mustLock(t, mustOpen(t, k, path).Lock)
 		check(t, g.Attach(new(exec.Cmd)))
 		change()
 		return g
 	}
-	check(t, write(away).Unlock())
-	defer write(back).Unlock()
-	for _, try := range []func() (*Guard, error){idle.TryRLock, idle.TryLock} {
-		g, err := try()
-		g.Unlock()
-		wantError(t, err, ErrBusy)
-	}
+	check(t, hold(away).Unlock())
+	defer hold(back).Unlock()
+	idle.WantBusy(read)
+	idle.WantBusy(write)
 }
 
 func TestIdleMutexMindsAWriterThatHasPointedASymlinkBack(t *testing.T) {

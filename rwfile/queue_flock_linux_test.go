@@ -8,6 +8,7 @@ import (
 	"testing/synctest"
 	"time"
 
+	"github.com/rwguard/rwguard/internal/dev/locktest"
 	"github.com/rwguard/rwguard/internal/testproc"
 )
 
@@ -41,4 +42,27 @@ func TestTryingReaderHoldsUpNobodyWhileItPauses(t *testing.T) {
 		wantError(t, <-reader, ErrBusy)
 		wantError(t, otherErr, ErrBusy)
 	})
+}
+
+func noUnlockRole(args []string) error {
+	if err := testproc.FailUnlocks(); err != nil {
+		return err
+	}
+	return agentRole(args)
+}
+
+func TestFailedUnlockAtTheGateKeepsNobodyOut(t *testing.T) {
+	if testproc.SemopCall() == 0 {
+		t.Skip("system calls are not intercepted on this architecture")
+	}
+	path := newPath(t)
+	writer := holding(t, flocked, path, write)
+	first := enqueue(t, spawn(t, flocked, path), read, path, 1)
+	unlucky := locktest.NewAgent(t, testproc.Start(t, testproc.Command("no-unlock", string(flocked), path)))
+	enqueue(t, unlucky, read, path, 2)
+	writer.Unlock()
+	first.Granted()
+	unlucky.Granted()
+	holding(t, flocked, path, read)
+	unlucky.Hold(read)
 }

@@ -82,15 +82,22 @@ const AnyArgument = -1
 // return errno, if its third argument is as given. It plays a sandbox, or a
 // kernel or file system that lacks something.
 func Answer(call uintptr, thirdArgument int, errno unix.Errno) error {
-	const numberAt, thirdArgumentAt = 0, 32 // in struct seccomp_data, little-endian
-	test := unix.SockFilter{Code: unix.BPF_JMP | unix.BPF_JEQ, K: uint32(thirdArgument), Jf: 1}
-	if thirdArgument == AnyArgument {
+	return answer(call, 2, thirdArgument, errno)
+}
+
+// FailUnlocks makes every unlock of an flock fail from now on, as a file server may.
+func FailUnlocks() error { return answer(unix.SYS_FLOCK, 1, unix.LOCK_UN, unix.EIO) }
+
+func answer(call uintptr, position uint32, argument int, errno unix.Errno) error {
+	const numberAt, argumentsAt = 0, 16 // in struct seccomp_data, little-endian
+	test := unix.SockFilter{Code: unix.BPF_JMP | unix.BPF_JEQ, K: uint32(argument), Jf: 1}
+	if argument == AnyArgument {
 		test.Jf = 0
 	}
 	filter := []unix.SockFilter{
 		{Code: unix.BPF_LD | unix.BPF_ABS, K: numberAt},
 		{Code: unix.BPF_JMP | unix.BPF_JEQ, K: uint32(call), Jf: 3},
-		{Code: unix.BPF_LD | unix.BPF_ABS, K: thirdArgumentAt},
+		{Code: unix.BPF_LD | unix.BPF_ABS, K: argumentsAt + 8*position},
 		test,
 		{Code: unix.BPF_RET, K: unix.SECCOMP_RET_ERRNO | uint32(errno)},
 		{Code: unix.BPF_RET, K: unix.SECCOMP_RET_ALLOW},

@@ -12,8 +12,7 @@
  *   NO_MARKER         the flock on FILE and one stat, and nothing else
  *   NO_SECOND_STAT    the check ends with the probe
  *   SECOND_STAT_INODE the second stat compares the inode, but not the ctime
- *   FAST_PATH_INODE   so does the fast path
- *   FAST_PATH_SHARED  a probe that shared the marker also opens the fast path
+ *   FAST_PATH         a file that has passed once is not probed again, as if its ctime could not repeat
  *   CREATE_UNPROBED   a missing FILE is created without a probe
  *   PROBE_EXCLUSIVE   readers too probe exclusively
  *   WAIT_WITH_FILE    a rival keeps its flock on FILE while it waits for the marker
@@ -50,14 +49,11 @@
 
 /* A ctime is only ever compared, so keep who remembers the present one. */
 short statted; /* descriptors whose file is unchanged since the check's first stat */
-short passed;  /* and since they passed a check */
+short passed;  /* descriptors that have passed a check; only FAST_PATH sets it */
 
 inline touch(name) {
 #ifndef SECOND_STAT_INODE
 	statted = statted & ~inode[name];
-#endif
-#ifndef FAST_PATH_INODE
-	passed = passed & ~inode[name];
 #endif
 	skip
 }
@@ -203,7 +199,6 @@ inline remove_marker() {
 
 active [N] proctype user() {
 	bit writes;
-	bit beside_holder; /* the probe could only share the marker */
 	byte then;
 
 idle:		if
@@ -247,12 +242,13 @@ lock_wait:	AWAIT(file, writes, first_stat);
 second_stat:	STEP(skip,
 		     if
 #ifndef NO_SECOND_STAT
-		     :: !SAME(file, FILE) || !(statted & BIT(file)) -> beside_holder = false; close_file(); goto open
+		     :: !SAME(file, FILE) || !(statted & BIT(file)) -> close_file(); goto open
 #endif
 		     :: else ->
 			statted = statted & ~BIT(file);
-			passed = passed | (beside_holder -> 0 : BIT(file));
-			beside_holder = false;
+#ifdef FAST_PATH
+			passed = passed | BIT(file);
+#endif
 			goto admit
 		     fi);
 
@@ -278,9 +274,6 @@ marked_wait:	AWAIT(marker, PROBE_MODE, claim);
 upgrade:	STEP(
 #ifndef REMOVE_SHARED
 		     flock(marker, true);
-#endif
-#ifndef FAST_PATH_SHARED
-		     beside_holder = then == THEN_STAT && !LOCKED(marker);
 #endif
 		     skip, BRANCH(LOCKED(marker), verify, probe_close));
 verify:		STEP(
@@ -436,7 +429,7 @@ progress_too:	BRANCH(orphans & BIT(me), heirs, command);
 				close_file();
 				excused = EXISTS(MARKER);
 				orphans = orphans & ~BIT(me);
-				beside_holder = false; then = 0
+				then = 0
 			};
 			goto release
 		};

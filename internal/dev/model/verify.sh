@@ -183,8 +183,7 @@ check 'wrong: only the creator initialises' livelock -l
 wrong 'no marker' exclusion marker.pml -DNO_MARKER -DLATE
 wrong 'no second stat after the probe' exclusion marker.pml -DNO_SECOND_STAT -DLATE
 wrong 'the second stat ignores the ctime' exclusion marker.pml -DSECOND_STAT_INODE -DLATE
-wrong 'the fast path ignores the ctime' exclusion marker.pml -DFAST_PATH_INODE -DLATE
-wrong 'the fast path follows a probe that shared the marker' exclusion marker.pml -DFAST_PATH_SHARED -DLATE
+wrong 'an idle Mutex skips the probe' exclusion marker.pml -DFAST_PATH -DLATE
 wrong 'no probe before creating FILE' not_created_in_hold marker.pml -DCREATE_UNPROBED
 wrong 'readers probe exclusively' readers_enter marker.pml -DPROBE_EXCLUSIVE
 wrong 'waiting for the marker with FILE locked' deadlock marker.pml -DWAIT_WITH_FILE
