@@ -56,6 +56,15 @@ func (j *flockJob) takeInTurn(ctx context.Context, l *descriptor.Lock, backend r
 	return err
 }
 
+// warnOfOtherHosts says so if the flock on j.fd does not keep them out.
+func (j *flockJob) warnOfOtherHosts() {
+	l := &descriptor.Lock{FD: j.fd}
+	l.Locate(j.path)
+	if err := l.HostOnly(); err != nil {
+		flockFails(0, "%v", err)
+	}
+}
+
 // followPath puts the file that the path names now in the place of j.fd. If
 // there is none, or no path, it keeps what it has, as flock(1) does.
 func (j *flockJob) followPath() (keep bool, _ error) {

@@ -41,6 +41,9 @@ func (j *flockJob) run() int {
 	if j.command.Shell {
 		args = []string{cmp.Or(os.Getenv("SHELL"), child.SystemShell()), "-c", args[0]}
 	}
+	if j.verbose && !j.fcntl && j.operation != 'u' {
+		j.warnOfOtherHosts()
+	}
 	var notes string
 	if j.verbose {
 		if notes = fmt.Sprintf("flock: getting lock took %.6f seconds\n", time.Since(start).Seconds()); len(args) > 0 {

@@ -11,6 +11,7 @@ import (
 	"time"
 
 	"github.com/rwguard/rwguard/internal/dev/cmdtest"
+	"github.com/rwguard/rwguard/internal/testproc"
 )
 
 // promptly is far more than anything here takes, and less than the 30 s after
@@ -166,9 +167,32 @@ func TestSMBIsReported(t *testing.T) {
 			wantText(t, h.Try(args, entered), warning)
 		}
 		wantText(t, h.Shell("rwguard write -v --fd 9 9>>f"), warning)
+		wantText(t, h.Shell("rwguard flock --verbose f true"), warning)
 		holder := h.agent()
 		holder.Send("fallback")
 		wantText(t, holder.Receive(), warning)
 		holder.Finish()
 	})
+}
+
+// NFS keeps a directory's flock on the client, and these ways in leave no process to hold the side files.
+func TestDirectoryLockedByADescriptorIsReported(t *testing.T) {
+	onlyNFS(t)
+	t.Parallel()
+	const warning = "other hosts may not be excluded"
+	a, b := twoHosts(t)
+	a.Shell("mkdir d; touch f")
+	for _, line := range []string{"rwguard write -v --fd 9 9<d", "rwguard flock --verbose d true", "rwguard flock --verbose 9 9<d", "rwguard flock --verbose .. true"} {
+		wantText(t, a.Shell(line), warning)
+	}
+	for _, line := range []string{"rwguard write -v --fd 9 9<>f", "rwguard flock --verbose f true", "rwguard write -v d -- true", "rwguard flock d true"} {
+		if said := a.Shell(line); strings.Contains(said, "other hosts") {
+			t.Errorf("%s said %q", line, said)
+		}
+	}
+	holder := testproc.Start(t, a.Command("flock d -c", "echo in; cat"))
+	holder.Expect("in")
+	a.Try("write d", busy)
+	b.Try("write d", entered) // the warning is true
+	holder.Finish()
 }

@@ -10,6 +10,7 @@ package descriptor
 import (
 	"cmp"
 	"context"
+	"errors"
 
 	"golang.org/x/sys/unix"
 
@@ -94,7 +95,21 @@ func (l *Lock) Join(c queue.Config) (err error) {
 
 // Fallback says what the lock lacks in the queue that it has joined.
 func (l *Lock) Fallback() error {
-	return queue.OneLine(l.Queue.Fallback(), l.Door.Who.Place.HostOnly())
+	return queue.OneLine(l.Queue.Fallback(), l.HostOnly())
+}
+
+// No process stays to hold the side files, which lock a directory between hosts.
+var errDirectory = errors.New(`other hosts may not be excluded: NFS keeps a directory's flock on this host; lock a file, or use "rwguard write DIR -- COMMAND"`)
+
+// HostOnly returns an error if other hosts cannot be relied on to see the lock.
+func (l *Lock) HostOnly() error {
+	if st, _ := place.StatOpen(l.FD); st.Owner.Mode.IsDir() && place.KindOf(l.FD) == place.Network {
+		return errDirectory
+	}
+	if l.Door == nil {
+		return nil
+	}
+	return l.Door.Who.Place.HostOnly()
 }
 
 // Leave undoes Join. A lock stays on the descriptor.
