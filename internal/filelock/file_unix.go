@@ -7,6 +7,7 @@ import (
 	"io/fs"
 	"os"
 	"strconv"
+	"time"
 
 	"golang.org/x/sys/unix"
 
@@ -21,6 +22,9 @@ const NoFollow = unix.O_NOFOLLOW
 
 // openFlags keep the opening of a FIFO from blocking and a terminal from becoming ours.
 const openFlags = unix.O_NONBLOCK | unix.O_NOCTTY
+
+// smbRetry is the pause between the tries that stand in for a wait on SMB.
+const smbRetry = 20 * time.Millisecond
 
 type descriptor = int
 
@@ -109,7 +113,11 @@ func (m Mode) operation() int {
 
 // TryLock takes the lock or returns [ErrBusy]. On Linux a failed upgrade loses the shared lock.
 func (f *File) TryLock(mode Mode) error {
-	return f.lockError(f.quickFlock(mode.operation() | unix.LOCK_NB))
+	err := f.quickFlock(mode.operation() | unix.LOCK_NB)
+	if err == unix.EWOULDBLOCK && f.kind == place.SMB {
+		_ = f.Unlock() // the server granted what this kernel then refused, and would hold that against us
+	}
+	return f.lockError(err)
 }
 
 // Downgrade turns an exclusive lock into a shared one. Nobody can come in between.
@@ -129,7 +137,19 @@ func (f *File) Unlock() error {
 // Close closes the descriptor. Its lock lasts while there are copies.
 func (f *File) Close() { unix.Close(f.fd) }
 
-func (f *File) block(mode Mode) error { return f.lockError(unix.Flock(f.fd, mode.operation())) }
+// block waits for the lock. After EINTR it is called again, if the lock is still wanted.
+func (f *File) block(mode Mode) error {
+	if f.kind != place.SMB {
+		return f.lockError(unix.Flock(f.fd, mode.operation()))
+	}
+	// The server may have lost the holder's lock. A call would then sleep in this kernel
+	// with the server's lock in hand, and keep out a reader for whom the holder waits.
+	time.Sleep(smbRetry)
+	if err := f.TryLock(mode); err != ErrBusy {
+		return err
+	}
+	return unix.EINTR
+}
 
 func (f *File) flock(operation int) error {
 	return place.Uninterrupted(func() error { return unix.Flock(f.fd, operation) })

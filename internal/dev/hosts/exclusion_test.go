@@ -45,7 +45,7 @@ func TestDirectoryExcludes(t *testing.T) {
 func TestMountPointExcludes(t *testing.T) {
 	t.Parallel()
 	a, b := twoHosts(t)
-	wantExclusion(a, b, mounts["a"].one, mounts["b"].one)
+	wantExclusion(a, b, filepath.Dir(a.Dir), filepath.Dir(b.Dir))
 }
 
 func TestDifferentUsersExclude(t *testing.T) {
@@ -85,6 +85,31 @@ func TestPlainFlockExcludes(t *testing.T) {
 	plain.Expect("in")
 	a.Try("read f", busy)
 	plain.Finish()
+}
+
+// On SMB each of these visits drops the holder's lock at the server. Its own host must still know of it, and not hang.
+func TestVisitorDoesNotFreeTheHoldersLock(t *testing.T) {
+	inEachSetting(t, func(t *testing.T, a, b host) {
+		for _, hold := range []string{"rwguard read f -- ", "rwguard flock -s f "} {
+			reader := testproc.Start(t, a.Program("sh", "-c", hold+"sh -c 'echo in; exec sh'"))
+			reader.Expect("in")
+			a.Shell(hold + "true")
+			b.Try("write f", busy)
+			b.Shell(plainFlockIsBusy)
+			writer := b.wait("write f")
+			cmdtest.Do(t, reader, hold+"true", entered)
+			reader.Finish()
+			writer.Expect("in")
+
+			a.Shell(plainFlockIsBusy + "; rwguard flock -n -E 9 f true || [ $? = 9 ]")
+			a.Try("read f", busy)
+			a.Shell(plainFlockIsBusy)
+			next := a.wait("write f")
+			writer.Finish()
+			next.Expect("in")
+			next.Finish()
+		}
+	})
 }
 
 func TestDescriptorsAndTheDropInExclude(t *testing.T) {
