@@ -46,7 +46,7 @@ func TestFcntlLockOfAWrapperLasts(t *testing.T) {
 				check(t, err)
 				defer other.Close()
 				check(t, unix.Mkfifo(s.path("end"), 0o600))
-				command := []string{"cat", "end"}
+				command := []string{"sort", "end"} // a cat would pass for the sentinel
 				p := s.start(testproc.Command("lock-and-exec", slices.Concat([]string{fd, rwguard}, strings.Fields(way), command)...))
 				var end *os.File
 				testproc.Eventually(t, "the command runs", func() bool {
