@@ -47,7 +47,9 @@ func ReadFile(ctx context.Context, path string, opts ...Option) (data []byte, er
 // one must be a regular file that the caller may write. It keeps its mode, its
 // ACL on Linux, and its owner and group where the caller may set them; if it
 // passes to another group, that group gets no more rights than everybody has.
-// Other extended attributes are lost, and hard links keep the old contents.
+// On Linux and macOS it keeps the extended attributes that the caller may set,
+// such as the SELinux label, but no capabilities or signatures.
+// Hard links keep the old contents.
 // Symlinks are followed. The caller must be able to rename in the directory.
 // ctx bounds only the waiting.
 func WriteFile(ctx context.Context, path string, data []byte, perm fs.FileMode, opts ...Option) error {
@@ -95,7 +97,15 @@ func Update(ctx context.Context, path string, fn func(old []byte) ([]byte, error
 // fn is called once. Should a program that ignores the queue fill a missing
 // file meanwhile, Rewrite leaves that file alone and fails.
 func Rewrite(ctx context.Context, path string, fn func(old io.Reader, new io.Writer) error, opts ...Option) error {
-	return reportAs("rewrite", path, withHold(ctx, path, Write, reserve, opts, func(h *hold) error { return h.stream(ctx, fn) }))
+	return reportAs("rewrite", path, withHold(ctx, path, Write, reserve, opts, func(h *hold) error {
+		return h.rewrite(ctx, func(old *oldContents, w io.Writer) error {
+			r, err := old.reader()
+			if err != nil {
+				return err
+			}
+			return fromCaller(fn(r, w))
+		})
+	}))
 }
 
 func view(ctx context.Context, path string, opts []Option, fn func(*os.File) error) error {
@@ -106,16 +116,6 @@ func view(ctx context.Context, path string, opts []Option, fn func(*os.File) err
 		}
 		defer f.Close()
 		return fn(f)
-	})
-}
-
-func (h *hold) stream(ctx context.Context, fn func(io.Reader, io.Writer) error) error {
-	return h.rewrite(ctx, func(old *oldContents, w io.Writer) error {
-		r, err := old.reader()
-		if err != nil {
-			return err
-		}
-		return fromCaller(fn(r, w))
 	})
 }
 

@@ -7,6 +7,7 @@ import (
 	"errors"
 	"fmt"
 	"io/fs"
+	"strings"
 	"time"
 
 	"github.com/rwguard/rwguard/cmd/rwguard/internal/child"
@@ -66,6 +67,9 @@ func (j *job) lockDescriptor() child.End {
 func (w *wait) takeDescriptor(ctx context.Context, l *descriptor.Lock, first queue.Entry) error {
 	if st, err := place.StatOpen(l.FD); err == nil && st.Links == 0 {
 		return errReplaced
+	}
+	if l.Door == nil && strings.HasSuffix(place.PathOf(l.FD), place.DeletedMark) {
+		return errReplaced // it lives on under another name, as after an update that emptied it
 	}
 	if l.Door == nil {
 		return l.Flock(ctx, first == queue.FastPath)

@@ -2,8 +2,8 @@ package main
 
 import (
 	"context"
-	"io"
 
+	"github.com/rwguard/rwguard/cmd/rwguard/internal/update"
 	"github.com/rwguard/rwguard/internal/private"
 	"github.com/rwguard/rwguard/rwfile"
 )
@@ -15,7 +15,7 @@ type extras interface {
 	// ForRewrite makes a write hold reserve a missing file's name, and not create it.
 	ForRewrite() rwfile.Option
 	// Rewrite is rwfile.Rewrite on the hold of m that g has. It does not unlock.
-	Rewrite(ctx context.Context, g *rwfile.Guard, m *rwfile.Mutex, fn func(old io.Reader, new io.Writer) error) error
+	Rewrite(ctx context.Context, g *rwfile.Guard, m *rwfile.Mutex, fn update.Fill) error
 }
 
 var extra = private.Rwfile.(extras)

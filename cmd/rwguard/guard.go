@@ -7,6 +7,7 @@ import (
 	"slices"
 
 	"github.com/rwguard/rwguard/cmd/rwguard/internal/child"
+	"github.com/rwguard/rwguard/cmd/rwguard/internal/outputs"
 	"github.com/rwguard/rwguard/rwfile"
 )
 
@@ -62,6 +63,7 @@ func (j *job) main(args []string) error {
 func (j *job) run(runner *child.Runner) child.End {
 	w := j.newWait()
 	var claims []rwfile.Claim
+	var paths []string
 	for i, f := range j.files {
 		options := slices.Concat(j.options, w.notice(f.path))
 		if j.updates && i == len(j.files)-1 {
@@ -73,6 +75,7 @@ func (j *job) run(runner *child.Runner) child.End {
 		}
 		defer m.Close()
 		claims = append(claims, rwfile.Claim{Mutex: m, Mode: f.mode})
+		paths = append(paths, f.path)
 	}
 
 	var g *rwfile.Guard
@@ -85,7 +88,10 @@ func (j *job) run(runner *child.Runner) child.End {
 	}
 	inherits := exec.Cmd{Env: os.Environ()}
 	if err == nil {
-		if err = g.Attach(&inherits); err != nil {
+		if err = outputs.Follow(paths); err == nil {
+			err = g.Attach(&inherits)
+		}
+		if err != nil {
 			report(g.Unlock())
 		}
 	}

@@ -9,6 +9,7 @@ import (
 	"time"
 
 	"github.com/rwguard/rwguard/cmd/rwguard/internal/child"
+	"github.com/rwguard/rwguard/cmd/rwguard/internal/update"
 	"github.com/rwguard/rwguard/rwfile"
 )
 
@@ -34,6 +35,8 @@ type job struct {
 	keep, reenter   bool
 	mkdir, noCreate bool
 	fileFlag        string // one that was given, and makes no sense with fd
+
+	rules update.Rules
 
 	backend      rwfile.Backend
 	backendNamed bool

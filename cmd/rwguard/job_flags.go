@@ -33,10 +33,10 @@ func (j *job) flags() []flag {
 		}
 		all = append(all, f)
 	}
-	if !j.updates {
-		all = append(all, flag{long: "fd", value: "N", help: "lock the open descriptor N, and exit", set: j.setDescriptor})
+	if j.updates {
+		return append(all, j.updateFlags()...)
 	}
-	return all
+	return append(all, flag{long: "fd", value: "N", help: "lock the open descriptor N, and exit", set: j.setDescriptor})
 }
 
 // fileFlags are those about files and a command.

@@ -1,14 +1,13 @@
 package main
 
 import (
-	"cmp"
 	"context"
 	"errors"
-	"io"
+	"fmt"
 	"io/fs"
-	"os"
 
 	"github.com/rwguard/rwguard/cmd/rwguard/internal/child"
+	"github.com/rwguard/rwguard/cmd/rwguard/internal/update"
 	"github.com/rwguard/rwguard/rwfile"
 )
 
@@ -19,7 +18,9 @@ func updateCommand() subcommand {
 		forms:   []string{"[flags] FILE -- FILTER [ARG...]", "[flags] FILE -c 'SHELL FILTER'"},
 		details: `Under the write lock, the filter reads FILE and its output replaces FILE,
 atomically and durably. A missing FILE is empty input. If the filter fails or is
-killed, FILE is unchanged and the exit status is the filter's.
+killed, FILE is unchanged and the exit status is the filter's. If FILE itself
+changes meanwhile, as under sed -i, it stays so and the status is 125. Before
+FILE is emptied, the old file is saved beside it as .FILE.rwguard-emptied.
 
 Examples:
   rwguard update state.json -- jq '.runs += 1'
@@ -36,79 +37,44 @@ func newUpdate() *job {
 	return j
 }
 
-// errFilterFailed leaves the file as it is. The filter's End says the rest.
-var errFilterFailed = errors.New("the filter failed")
+// updateFlags are those that read and write lack.
+func (j *job) updateFlags() []flag {
+	return []flag{
+		{long: "if-empty", value: "WHAT", choices: []string{"save", "replace", "fail"}, help: "save (default), replace or fail if FILE is emptied", set: j.setIfEmpty},
+		{long: "if-changed", help: "leave FILE alone if the output is the same", set: enable(&j.rules.IfChanged)},
+	}
+}
+
+func (j *job) setIfEmpty(word string) error {
+	choice, ok := map[string]update.IfEmpty{"save": update.Save, "replace": update.Replace, "fail": update.Fail}[word]
+	if !ok {
+		return errors.New("want save, replace or fail")
+	}
+	j.rules.IfEmpty = choice
+	return nil
+}
 
 // update passes the file of m, which g holds, through the job's command.
-func (j *job) update(runner *child.Runner, run func(child.Command) (child.End, error), g *rwfile.Guard, m *rwfile.Mutex) (end child.End, err error) {
-	err = extra.Rewrite(context.Background(), g, m, func(old io.Reader, new io.Writer) (err error) {
-		end, err = filter(runner, run, j.command, old, new)
-		if pathErr, ok := err.(*fs.PathError); ok {
-			return &fs.PathError{Op: "update", Path: j.files[len(j.files)-1].path, Err: pathErr.Err} // not the temporary file's name
-		}
-		return err
-	})
-	if err == errFilterFailed {
-		err = nil
+func (j *job) update(runner *child.Runner, run func(child.Command) (child.End, error), g *rwfile.Guard, m *rwfile.Mutex) (child.End, error) {
+	path := j.files[len(j.files)-1].path
+	u := update.Update{Rules: j.rules, Filter: j.command, Runner: runner, Run: run}
+	result, err := u.Do(func(fill update.Fill) error { return extra.Rewrite(context.Background(), g, m, fill) })
+	switch {
+	case result.SavedAs != "":
+		say("%s: the output is empty; the old contents are kept in %s", quote(path), quote(result.SavedAs))
+	case result.NotSaved != nil:
+		say("%s: the output is empty, and the old contents cannot be kept: %s", quote(path), describe(result.NotSaved))
 	}
-	return end, err
-}
-
-// filter runs c from old to new. The data passes through pipes, because a
-// filter that wrote to the file itself might not notice a full disk.
-func filter(runner *child.Runner, run func(child.Command) (child.End, error), c child.Command, old io.Reader, new io.Writer) (end child.End, err error) {
-	var input, output *os.File
-	if c.Stdin, input, err = os.Pipe(); err != nil {
-		return end, err
+	if pathErr, ok := err.(*fs.PathError); ok {
+		err = pathErr.Err // it may name the temporary file
 	}
-	if output, c.Stdout, err = os.Pipe(); err != nil {
-		return end, errors.Join(err, c.Stdin.Close(), input.Close())
+	switch err {
+	case nil:
+		return result.End, nil
+	case update.ErrChanged:
+		err = fmt.Errorf("%w; for a command that edits the file itself, use 'rwguard write'", err)
+	case update.ErrEmpty:
+		err = fmt.Errorf("%w, and --if-empty fail was given", err)
 	}
-	var readErr, writeErr error
-	fed, drained := make(chan struct{}), make(chan struct{})
-	go func() {
-		defer close(fed)
-		defer input.Close()
-		readErr = feed(input, old)
-	}()
-	go func() {
-		defer close(drained)
-		defer output.Close()
-		_, writeErr = io.Copy(new, struct{ io.Reader }{output}) // WriteTo would wrap new's errors
-	}()
-
-	if end, err = run(c); err == nil && end == child.Status(0) {
-		// As in $(...), the output ends when the filter's own children have closed it too.
-		end, _ = runner.Interruptibly(func(ctx context.Context) {
-			select {
-			case <-drained:
-			case <-ctx.Done():
-			}
-		}, func() {})
-	}
-	output.Close()
-	input.Close()
-	<-drained
-	<-fed
-	if errors.Is(writeErr, os.ErrClosed) {
-		writeErr = nil
-	}
-	if end != child.Status(0) {
-		return end, cmp.Or(err, readErr, writeErr, errFilterFailed)
-	}
-	return end, cmp.Or(err, readErr, writeErr)
-}
-
-// feed fails only if old cannot be read. A filter need not read all of it.
-func feed(filter io.Writer, old io.Reader) error {
-	buffer := make([]byte, 64<<10)
-	for {
-		n, err := old.Read(buffer)
-		if _, unwanted := filter.Write(buffer[:n]); unwanted != nil || err == io.EOF {
-			return nil
-		}
-		if err != nil {
-			return err
-		}
-	}
+	return result.End, &fs.PathError{Op: "update", Path: path, Err: err}
 }

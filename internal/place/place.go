@@ -17,6 +17,9 @@ import (
 // ErrMoved means that a path has come to name another [Place].
 var ErrMoved = errors.New("the path keeps changing its meaning")
 
+// DeletedMark is what Linux adds to the result of PathOf once that name has been unlinked or renamed over.
+const DeletedMark = " (deleted)"
+
 // A Name is what a queue belongs to: an entry in a directory, whichever file is
 // there at the moment, if any. All spellings of a path have the same Name.
 type Name struct {

@@ -47,6 +47,10 @@ func begin(ctx context.Context, target Target, old place.Stat) (*temporary, erro
 	if t.contents, err = t.lock.Dup(); err == nil && t.Missing && t.exists() {
 		err = ErrCreated
 	}
+	if err == nil && !t.Missing {
+		// Now, so that the contents never lie under another security label.
+		err = copyAttributes(t.lock.FD(), t.Place.Real)
+	}
 	if err != nil {
 		t.close()
 		return nil, err

@@ -1,0 +1,97 @@
+//go:build unix
+
+// Package outputs mends standard output and error that lead to a file which has
+// been replaced. A shell opens ">>log" before this process has the lock on log,
+// and whatever is written to the old file after an update is lost.
+package outputs
+
+import (
+	"errors"
+	"fmt"
+	"io/fs"
+	"strings"
+
+	"golang.org/x/sys/unix"
+
+	"github.com/rwguard/rwguard/internal/place"
+)
+
+// Follow looks for standard output and error that were opened as one of paths,
+// which the caller has locked, and have lost that name since. It reopens those
+// that append. For any other there is no right offset, and it returns an error.
+func Follow(paths []string) error {
+	errOut := follow(unix.Stdout, "standard output", paths)
+	if err := follow(unix.Stderr, "standard error", paths); err != nil {
+		return err
+	}
+	return errOut // only now is there a way to report it
+}
+
+func follow(fd int, title string, paths []string) error {
+	lost, ok := lostName(fd)
+	if !ok {
+		return nil
+	}
+	for _, path := range paths {
+		if name, ok := nameOf(path); !ok || name != lost {
+			continue
+		}
+		if err := reopen(fd, path); err != nil {
+			err = fmt.Errorf("it has been replaced or deleted since it was opened as %s: %w", title, err)
+			return &fs.PathError{Op: "reopen", Path: path, Err: err}
+		}
+		break
+	}
+	return nil
+}
+
+// lostName returns the name that fd was opened by, if that has been unlinked or
+// renamed over. A file that was renamed away is known by its new name, and has lost nothing.
+func lostName(fd int) (_ place.Name, ok bool) {
+	open, err := place.StatOpen(fd)
+	if err != nil || !open.Owner.Mode.IsRegular() {
+		return place.Name{}, false
+	}
+	isAt := func(path string) bool {
+		st, err := place.StatPath(path)
+		return err == nil && st.ID == open.ID
+	}
+	shown := place.PathOf(fd)
+	path := strings.TrimSuffix(shown, place.DeletedMark) // unless the file is really called that
+	if isAt(shown) || isAt(path) {
+		return place.Name{}, false
+	}
+	return nameOf(path)
+}
+
+func nameOf(path string) (_ place.Name, ok bool) {
+	origin, err := place.OriginOf(path)
+	if err != nil {
+		return place.Name{}, false
+	}
+	p, err := origin.Locate()
+	if err != nil {
+		return place.Name{}, false
+	}
+	return p.Name, true
+}
+
+func reopen(fd int, path string) error {
+	flags, err := unix.FcntlInt(uintptr(fd), unix.F_GETFL, 0)
+	if err != nil {
+		return err
+	}
+	if flags&unix.O_APPEND == 0 {
+		return errors.New("what is written there would be lost; append with >>, or redirect inside -c")
+	}
+	// Should a FIFO be there now, opening it must not wait.
+	fresh, err := unix.Open(path, flags&unix.O_ACCMODE|unix.O_CREAT|unix.O_NONBLOCK|unix.O_NOCTTY|unix.O_CLOEXEC, 0o666)
+	if err != nil {
+		return err
+	}
+	defer unix.Close(fresh)
+	if _, err := unix.FcntlInt(uintptr(fresh), unix.F_SETFL, flags); err != nil {
+		return err
+	}
+	return unix.Dup2(fresh, fd)
+}
