@@ -43,9 +43,6 @@ func parseHold(t *testing.T, p *testproc.Proc, line string) hold {
 func TestNobodyStarves(t *testing.T) {
 	for _, modes := range [][2]string{{"read", "write"}, {"write", "read"}, {"write", "write"}} {
 		t.Run(modes[1]+" among "+modes[0], func(t *testing.T) {
-			if modes[0] == "read" {
-				onlyNFS(t)
-			}
 			a, b := twoHosts(t)
 			var crowd []*testproc.Proc
 			for _, length := range []string{"110ms", "130ms", "170ms", "190ms"} {
