@@ -18,7 +18,7 @@ import (
 // descriptors. If nobody has by the time it succeeds, it lets go at once.
 type call struct {
 	key  callKey
-	lock Dropper
+	file *File
 	done chan struct{} // closed under abandoned.mu
 	err  error
 }
@@ -27,11 +27,7 @@ type callKey struct {
 	path string
 	file place.ID
 	mode Mode
-	seat bool
 }
-
-// A Dropper is a lock that can be unlocked and closed.
-type Dropper interface{ Drop() }
 
 // abandoned belongs to the process, since a call can outlast every lock.
 var abandoned struct {
@@ -57,17 +53,17 @@ func Abandoned(file place.ID) (n int) {
 	abandoned.mu.Lock()
 	defer abandoned.mu.Unlock()
 	for _, c := range abandoned.calls {
-		if c.key.file == file && !c.key.seat {
+		if c.key.file == file {
 			n++
 		}
 	}
 	return n
 }
 
-func startCall(key callKey, lock Dropper, block func() error) *call {
-	c := &call{key: key, lock: lock, done: make(chan struct{})}
+func startCall(key callKey, file *File) *call {
+	c := &call{key: key, file: file, done: make(chan struct{})}
 	go func() {
-		for !c.finish(block()) {
+		for !c.finish(file.block(key.mode)) {
 		}
 	}()
 	return c
@@ -85,7 +81,7 @@ func (c *call) finish(err error) bool {
 		abandoned.calls = slices.Delete(abandoned.calls, i, i+1)
 	}
 	if i >= 0 || err != nil {
-		c.lock.Drop()
+		c.file.Drop()
 	}
 	c.err = err
 	close(c.done)
@@ -98,14 +94,17 @@ type Watch func(file place.ID) (pause time.Duration, err error)
 // Patiently is the Watch that looks for nothing.
 func Patiently(place.ID) (time.Duration, error) { return math.MaxInt64, nil }
 
-// wait returns the lock, or abandons the call when ctx is done or watch fails.
-func (c *call) wait(ctx context.Context, watch Watch) (Dropper, error) {
+// wait returns the locked file, or abandons the call when ctx is done or watch fails.
+func (c *call) wait(ctx context.Context, watch Watch) (*File, error) {
 	for {
 		pause, err := watch(c.key.file)
 		if err == nil {
 			select {
 			case <-c.done:
-				return c.lock, c.err
+				if c.err != nil {
+					return nil, c.err
+				}
+				return c.file, nil
 			case <-time.After(pause):
 				continue
 			case <-ctx.Done():
@@ -123,7 +122,7 @@ func (c *call) abandon() {
 	select {
 	case <-c.done:
 		if c.err == nil {
-			c.lock.Drop()
+			c.file.Drop()
 		}
 	default:
 		abandoned.calls = append(abandoned.calls, c)

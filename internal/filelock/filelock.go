@@ -79,18 +79,14 @@ func (f *File) Lock(ctx context.Context, mode Mode, wait bool) (*File, error) {
 
 // Await is Lock for a file that was busy a moment ago.
 func (f *File) Await(ctx context.Context, mode Mode, watch Watch) (*File, error) {
-	key := callKey{f.path, f.Opened.ID, mode, false}
+	key := callKey{f.path, f.Opened.ID, mode}
 	c := adoptCall(key)
 	if c != nil {
 		f.Close()
 	} else {
-		c = startCall(key, f, func() error { return f.block(mode) })
+		c = startCall(key, f)
 	}
-	locked, err := c.wait(ctx, watch)
-	if err != nil {
-		return nil, err
-	}
-	return locked.(*File), nil
+	return c.wait(ctx, watch)
 }
 
 // Drop unlocks and closes f. To close is not enough: a child between fork and

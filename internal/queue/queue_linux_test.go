@@ -3,16 +3,12 @@
 package queue
 
 import (
-	"slices"
 	"testing"
-
-	"golang.org/x/sys/unix"
 
 	"github.com/rwguard/rwguard/internal/access"
 	"github.com/rwguard/rwguard/internal/filelock"
 	"github.com/rwguard/rwguard/internal/place"
 	"github.com/rwguard/rwguard/internal/place/placetest"
-	"github.com/rwguard/rwguard/internal/procfs"
 	"github.com/rwguard/rwguard/internal/testproc"
 )
 
@@ -71,38 +67,6 @@ func TestTurnIsHeldInEveryQueueThatIsPassed(t *testing.T) {
 				wantTry(t, holder, filelock.Exclusive, nil) // the failed try has kept nothing
 			}
 		})
-	}
-}
-
-func TestOnlyThoseWhoComeBackToTheGateTakeASeat(t *testing.T) {
-	p := *placetest.New(t, "")
-	q := mustOpen(t, p, Config{NoSysV: true})
-	gate, err := filelock.Open(p.Beside(Gate), unix.O_CREAT, 0o600)
-	testproc.Check(t, err)
-	defer gate.Close()
-	if !place.KindOf(gate.FD()).Local() {
-		t.Skip("this file system has no seats")
-	}
-	for _, want := range []int16{unix.F_UNLCK, unix.F_RDLCK} {
-		testproc.Check(t, gate.TryLock(filelock.Exclusive))
-		entered := make(chan error)
-		go func() {
-			turn, err := q.Enter(t.Context(), filelock.Shared, Wait)
-			if err == nil {
-				err = turn.Leave(filelock.Shared)
-			}
-			entered <- err
-		}()
-		testproc.Eventually(t, "it waits at the gate", func() bool {
-			locks, _ := procfs.Locks()
-			return slices.ContainsFunc(locks, func(l procfs.Lock) bool { return l.Waiting && l.Inode == gate.Opened.ID.Ino })
-		})
-		seats := unix.Flock_t{Type: unix.F_WRLCK}
-		testproc.Check(t, unix.FcntlFlock(uintptr(gate.FD()), unix.F_OFD_GETLK, &seats))
-		testproc.Check(t, gate.Unlock())
-		if testproc.Check(t, <-entered); seats.Type != want {
-			t.Fatalf("the seats have a lock of type %d, want %d", seats.Type, want)
-		}
 	}
 }
 

@@ -34,7 +34,6 @@ type sideFiles struct {
 	passive    bool
 	gate, room sideFile
 	checked    time.Time // see recheckAfter
-	hasWaited  bool      // at the gate
 
 	notSysV  error                 // nil if side files were asked for
 	unusable atomic.Pointer[error] // why the latest holder went without them
@@ -107,11 +106,7 @@ func (q *sideFiles) pass(ctx context.Context, mode filelock.Mode, how Entry) (*f
 	default:
 		gate, err := q.lock(ctx, q.gate, filelock.Exclusive, false, recheck)
 		if err == filelock.ErrBusy && how == Wait {
-			// It takes those who keep coming back to unsettle a crowd. Others keep their order better without seats.
-			if q.hasWaited {
-				defer filelock.TakeSeat(ctx, q.gate.path)()
-			}
-			q.hasWaited, recheck = true, true
+			recheck = true
 			gate, err = q.lock(ctx, q.gate, filelock.Exclusive, true, recheck)
 		}
 		if err != nil {

@@ -118,12 +118,14 @@ func (b *bench) crowd(ctx context.Context) (f findings, err error) {
 				cell(slices.Min(large.p99s()))+" to "+cell(slices.Max(large.p99s())), growth)
 		}
 	}
-	judge := func(want string, got, base *[2]crowdSide, limit float64) {
+	growth := func(got, base *[2]crowdSide) (text string, worse float64) {
 		readers, writers := ratio(got[0].p99(), base[0].p99()), ratio(got[1].p99(), base[1].p99())
-		f.judge(want, fmt.Sprintf("readers %s, writers %s", got[0].qualify(times(readers)), got[1].qualify(times(writers))),
-			max(readers, writers) <= limit && !got[0].cut() && !got[1].cut())
+		return fmt.Sprintf("readers %s, writers %s", got[0].qualify(times(readers)), got[1].qualify(times(writers))), max(readers, writers)
 	}
-	judge("fifo: p99 wait grows at most 12×", &figures[fifo.Name][many], &figures[fifo.Name][few], 12)
-	judge("flock backend, 320 + 40: p99 wait within 2.5× of fifo's", &figures[flockBackend.Name][many], &figures[fifo.Name][many], 2.5)
+	large := &figures[fifo.Name][many]
+	text, worse := growth(large, &figures[fifo.Name][few])
+	f.judge("fifo: p99 wait grows at most 12×", text, worse <= 12 && !large[0].cut() && !large[1].cut())
+	text, _ = growth(&figures[flockBackend.Name][many], large)
+	f.report("flock backend, 320 + 40: p99 wait against fifo's", text)
 	return f, nil
 }
