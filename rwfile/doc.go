@@ -12,7 +12,7 @@
 // holder takes a shared or exclusive flock on the file itself, and checks that
 // the path still names the file that it locked.
 //
-// So a lost or foreign queue costs fairness, never exclusion: holders also
+// So a lost or foreign queue costs strict order, never exclusion: holders also
 // exclude those on the other backend, in another container, on another NFS host
 // or behind a hard link, and users of flock(1) or of libraries built on flock.
 // On SMB other hosts are not excluded, and [Mutex.Fallback] says so.

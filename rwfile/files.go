@@ -12,6 +12,7 @@ import (
 	"strings"
 	"syscall"
 
+	"github.com/rwguard/rwguard/internal/door"
 	"github.com/rwguard/rwguard/internal/filelock"
 	"github.com/rwguard/rwguard/internal/queue"
 	"github.com/rwguard/rwguard/internal/replace"
@@ -156,7 +157,7 @@ func (h *hold) rewrite(ctx context.Context, fill func(*oldContents, io.Writer) e
 		if !h.borrowed {
 			h.markers.Release()
 			h.missing, h.markers = false, nil
-			if err := h.record(l.door.Wait(ctx, filelock.Exclusive, nil)); err != nil {
+			if err := h.record(l.door.Wait(ctx, filelock.Exclusive, door.Caller{OnSysV: l.queue.OnSysV()})); err != nil {
 				return err
 			}
 		}

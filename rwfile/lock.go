@@ -3,6 +3,7 @@ package rwfile
 import (
 	"context"
 
+	"github.com/rwguard/rwguard/internal/door"
 	"github.com/rwguard/rwguard/internal/filelock"
 	"github.com/rwguard/rwguard/internal/place"
 	"github.com/rwguard/rwguard/internal/queue"
@@ -10,10 +11,10 @@ import (
 
 // This file is the whole lock. The queue decides whose turn it is. Then the
 // door flocks the file, which keeps everybody else out, and makes sure that it
-// is the right file. One goroutine at a time takes these steps for a name.
+// is the right file.
 
-// take fills in h, or holds nothing.
-func (l *lock) take(ctx context.Context, h *hold, how queue.Entry) (err error) {
+// take fills in h, or holds nothing. atGate is that of [door.Caller], for a wait.
+func (l *lock) take(ctx context.Context, h *hold, how queue.Entry, atGate func() error) (err error) {
 	if h.turn, err = l.queue.Enter(ctx, h.mode.flock(), how); err != nil {
 		return err
 	}
@@ -21,9 +22,10 @@ func (l *lock) take(ctx context.Context, h *hold, how queue.Entry) (err error) {
 	case !filelock.Advisory:
 		err = l.withoutFlock(h)
 	case how == queue.Wait:
-		err = h.record(l.door.Wait(ctx, h.mode.flock(), func() { _ = h.leaveTurn() }))
+		caller := door.Caller{OnSysV: l.queue.OnSysV(), LeaveTurn: func() { _ = h.leaveTurn() }, AtGate: atGate}
+		err = h.record(l.door.Wait(ctx, h.mode.flock(), caller))
 	default:
-		err = h.record(l.door.Try(h.mode.flock()))
+		err = h.record(l.door.Try(h.mode.flock(), how))
 	}
 	if err != nil {
 		_ = h.leaveTurn() // err is the one to report

@@ -83,12 +83,15 @@ func (g *Guard) follow(ctx context.Context, claims []Claim, how queue.Entry) err
 		}
 		return err
 	}
+	late := false // the time ran out at a gate, so the rest are tried too
 	for _, s := range steps {
-		if err := ctx.Err(); err != nil {
+		if err := ctx.Err(); err != nil && !late {
 			return s.Mutex.inner.lockError(s.Mode, err)
 		}
 		first := how
-		if how == queue.Wait {
+		if late {
+			first = queue.Try
+		} else if how == queue.Wait {
 			first = queue.FastPath
 		}
 		var h hold
@@ -104,7 +107,7 @@ func (g *Guard) follow(ctx context.Context, claims []Claim, how queue.Entry) err
 		if err != nil {
 			return s.Mutex.inner.lockError(s.Mode, err)
 		}
-		h.aliases = s.written
+		h.aliases, late = s.written, late || h.late
 		g.holds = append(g.holds, h)
 	}
 	return check()

@@ -26,6 +26,12 @@ import (
 // goroutines take in their arrival order: however many wait, they use one
 // thread and cannot crowd out other processes.
 //
+// Other queues. Another container or backend has a queue of its own. Between
+// queues the order is rough, but nobody starves: whoever has waited longer goes
+// first, except that readers pass a writer now and then in case a holder is waiting
+// for them. A try does not mind another queue's waiters, and a wait whose
+// deadline comes behind one of them ends with a try, which may succeed.
+//
 // Recursion. The lock is not recursive and cannot be upgraded. A reader that
 // locks again deadlocks if a writer has arrived in between. A process that was
 // started under a hold, by rwguard or [Guard.Attach], never waits for that hold:

@@ -13,6 +13,7 @@ import (
 	"github.com/rwguard/rwguard/internal/access"
 	"github.com/rwguard/rwguard/internal/door"
 	"github.com/rwguard/rwguard/internal/filelock"
+	"github.com/rwguard/rwguard/internal/gate"
 	"github.com/rwguard/rwguard/internal/handle"
 	"github.com/rwguard/rwguard/internal/line"
 	"github.com/rwguard/rwguard/internal/marker"
@@ -40,8 +41,9 @@ type lock struct {
 
 // shared is what all of a process's locks on one name have in common.
 type shared struct {
-	line  line.Line
-	files filelock.Pool
+	line   line.Line
+	atGate line.Line // those who have their turn, and wait for another queue
+	files  filelock.Pool
 }
 
 var sharedByName handle.Table[place.Name, shared]
@@ -53,7 +55,7 @@ func openLock(o *place.Origin, c *config, failure *queue.SysVError) (*lock, erro
 		return nil, err
 	}
 	l := &lock{origin: o, config: c, place: p, who: access.Policy{Place: p, Perm: c.perm}, shared: sharedByName.Get(p.Name)}
-	l.door = door.Door{Origin: o, Who: l.who, Marker: marker.Of(l.who), Files: &l.files, Open: l.openOrCreate}
+	l.door = door.Door{Origin: o, Who: l.who, Marker: marker.Of(l.who), Gate: gate.Of(l.who), Files: &l.files, Open: l.openOrCreate}
 	l.refs.Store(1)
 	// Somebody who cannot open the file has no business in its queue.
 	if err = l.openEarly(); err == nil {

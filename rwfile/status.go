@@ -49,6 +49,9 @@ type Status struct {
 	Holders []Holder
 	// Waiting is how many processes wait, or Unknown.
 	Waiting int
+	// OtherQueue is set if somebody from another container or backend waits.
+	// Waiting may not count them.
+	OtherQueue bool
 
 	// Stopped are the processes, suspended or in a debugger, that others wait
 	// for: holders, and with a zero Mode, waiters at the head of the queue.
@@ -86,7 +89,7 @@ func statusOf(o *place.Origin) (Status, error) {
 	}
 	r := inspect.Lock(p)
 	s := Status{
-		Path: p.Real, Policy: r.Policy, Waiting: max(r.Waiting, Unknown), Elsewhere: r.Elsewhere,
+		Path: p.Real, Policy: r.Policy, Waiting: max(r.Waiting, Unknown), OtherQueue: r.OtherQueue, Elsewhere: r.Elsewhere,
 		Holders: holders(r.Holders), Stopped: holders(r.Stopped),
 	}
 	switch {

@@ -16,28 +16,39 @@ func (l *lock) wait(ctx context.Context, h *hold, calls *handle.Calls, n *notice
 	if err := ctx.Err(); err != nil {
 		return err
 	}
-	waiter, err := l.line.Join(func() error { return l.attempt(h, queue.FastPath) })
-	if waiter == nil {
+	first, err := l.line.Join(func() error { return l.attempt(h, queue.FastPath) })
+	if first == nil {
 		return err
 	}
+	waiter := first
+	defer func() { waiter.Leave() }()
 	if err := calls.Begin(); err != nil {
-		waiter.Leave()
 		return err
 	}
 	defer calls.End()
-	defer waiter.Leave()
 	n.start(l.config, l.origin)
 	wait := calls.BeginWait(ctx)
-	if err = waiter.AwaitHead(wait); err == nil {
-		err = l.take(wait, h, queue.Wait)
-	}
-	if gaveUp := wait.End(); gaveUp != nil {
-		if err == nil {
-			_ = h.release(false) // gaveUp is the one to report
+	// At the gate it has its turn, and must hold up other goroutines no more than a holder would.
+	wasAtGate := false
+	atGate := func() error {
+		if !wasAtGate {
+			next, _ := l.atGate.Join(func() error { return ErrBusy })
+			waiter.Leave()
+			waiter, wasAtGate = next, true
 		}
-		return gaveUp
+		return waiter.AwaitHead(wait)
 	}
-	return err
+	if err = waiter.AwaitHead(wait); err == nil {
+		err = l.take(wait, h, queue.Wait, atGate)
+	}
+	gaveUp := wait.End()
+	if h.late = err == nil && wasAtGate && gaveUp == context.DeadlineExceeded; h.late || gaveUp == nil {
+		return err
+	}
+	if err == nil {
+		_ = h.release(false) // gaveUp is the one to report
+	}
+	return gaveUp
 }
 
 // try takes the lock without waiting.
@@ -49,7 +60,7 @@ func (l *lock) try(h *hold, how queue.Entry) error {
 
 // attempt takes the lock without waiting. It returns ErrBusy only if to wait makes sense.
 func (l *lock) attempt(h *hold, how queue.Entry) error {
-	busy := l.take(context.Background(), h, how)
+	busy := l.take(context.Background(), h, how, nil)
 	if busy != ErrBusy && busy != queue.ErrMaybeBusy {
 		return busy
 	}
@@ -60,7 +71,7 @@ func (l *lock) attempt(h *hold, how queue.Entry) error {
 	// This process must wait neither for a hold that it runs under, nor behind somebody who does.
 	outer := l.door.Outer()
 	if h.mode == Read && outer.State != inherit.Writing && (outer.State != inherit.Ended || inherit.SharesLock(l.place.Path)) {
-		if err := l.take(context.Background(), h, queue.Nested); err != ErrBusy {
+		if err := l.take(context.Background(), h, queue.Nested, nil); err != ErrBusy {
 			return err
 		}
 	}

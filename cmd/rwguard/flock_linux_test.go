@@ -12,6 +12,7 @@ import (
 	"strings"
 	"syscall"
 	"testing"
+	"time"
 
 	"golang.org/x/sys/unix"
 
@@ -167,6 +168,10 @@ func TestFlockServesInOrder(t *testing.T) {
 		for i, line := range lines {
 			waiters = append(waiters, s.script(rwguard, line))
 			s.awaitWaiting(i + 1)
+			// However slow the machine, the next window for readers is minutes away.
+			testproc.Eventually(t, "the writer is in the gate", func() bool {
+				return os.Chtimes(s.path(".f.rwguard-waiting"), time.Time{}, time.Now().Add(-730*time.Second)) == nil
+			})
 			s.wantStatus(1, exec.Command(rwguard, "flock", "-sn", "f", "true"))
 		}
 		reader.Finish()
@@ -180,7 +185,7 @@ func TestFlockServesInOrder(t *testing.T) {
 }
 
 // Each script holds a shared lock, pauses until a writer waits, and locks again.
-// Where it says -w, the timeout is shorter than the queue's patience with a holder.
+// Where it says -w, the timeout is shorter than the wait for the first window.
 func TestNoScriptHangsBecauseOfTheQueue(t *testing.T) {
 	const pause = `echo paused; read go; `
 	for name, text := range map[string]string{
@@ -197,7 +202,7 @@ func TestNoScriptHangsBecauseOfTheQueue(t *testing.T) {
 	} {
 		t.Run(name, func(t *testing.T) {
 			t.Parallel()
-			if testproc.Portable { // it sees no holders, so only its patience lets a reader pass
+			if testproc.Portable { // it sees no holders, so only a window lets a reader pass
 				text = strings.NewReplacer("-w3", "-w30", " && flock -sn 9", "").Replace(text)
 			}
 			// In one test, so that the long waits overlap however few tests may run at once.

@@ -16,6 +16,8 @@ const (
 	commandShown   = 200
 )
 
+const otherQueue = "somebody from another queue is waiting"
+
 // whoHolds continues a message about path.
 func whoHolds(path string) string {
 	s, _ := rwfile.Inspect(path) // a zero Status says that we cannot tell
@@ -51,6 +53,9 @@ func summary(s rwfile.Status) string {
 	}
 	if s.Waiting > 0 {
 		facts = append(facts, fmt.Sprintf("%d waiting", s.Waiting))
+	}
+	if s.OtherQueue {
+		facts = append(facts, otherQueue)
 	}
 	return ": " + strings.Join(facts, "; ")
 }

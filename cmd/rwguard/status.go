@@ -31,8 +31,9 @@ type statusReport struct {
 	Holders []holderReport `json:"holders"`
 	Waiting *int           `json:"waiting"` // nil if unknown
 
-	Stopped   []holderReport `json:"stopped,omitempty"`
-	Elsewhere bool           `json:"elsewhere,omitempty"`
+	Stopped    []holderReport `json:"stopped,omitempty"`
+	Elsewhere  bool           `json:"elsewhere,omitempty"`
+	OtherQueue bool           `json:"other_queue,omitempty"`
 }
 
 type holderReport struct {
@@ -73,7 +74,7 @@ func status(args []string) error {
 }
 
 func newStatusReport(s rwfile.Status) statusReport {
-	r := statusReport{Path: s.Path, State: s.State.String(), Backend: "none", Policy: "none", Holders: []holderReport{}, Elsewhere: s.Elsewhere}
+	r := statusReport{Path: s.Path, State: s.State.String(), Backend: "none", Policy: "none", Holders: []holderReport{}, Elsewhere: s.Elsewhere, OtherQueue: s.OtherQueue}
 	switch {
 	case len(s.Backends) == 1:
 		r.Backend = s.Backends[0].String()
@@ -133,6 +134,9 @@ func (r statusReport) text() string {
 	}
 	for _, h := range r.Stopped {
 		b.WriteString("\nstopped: " + h.text())
+	}
+	if r.OtherQueue {
+		b.WriteString("\nalso:    " + otherQueue)
 	}
 	return b.String()
 }

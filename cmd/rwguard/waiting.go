@@ -61,6 +61,7 @@ func (w *wait) forLock(runner *child.Runner, lock func(context.Context) error, t
 		}
 		filelock.EndAbandoned()
 	})
+	filelock.EndAbandoned() // at a gate that we passed, we would seem to be waiting still
 	if !signalled && err == nil && !w.job.nonblock && (w.announced.Load() || w.job.verbose) {
 		say("got the lock after %.3fs", time.Since(w.start).Seconds())
 	}

@@ -36,15 +36,15 @@ func TestSideFileIsOpenToWhoeverCanOpenTheFile(t *testing.T) {
 func TestStrangersMarkerCountsOnlyWhereItProvesARightToReplace(t *testing.T) {
 	who := Policy{Place: placetest.New(t, "")}
 	path, strangers := who.Place.Beside("role"), place.Stat{Owner: place.Owner{UID: 61004}, Links: 1}
-	if !who.TrustsMarker(path, strangers) {
+	if !who.TrustsTransient(path, strangers) {
 		t.Error("not trusted in an ordinary directory")
 	}
 	testproc.Check(t, os.Chmod(who.Place.Dir, 0o777|fs.ModeSticky))
-	if who.TrustsMarker(path, strangers) {
+	if who.TrustsTransient(path, strangers) {
 		t.Error("trusted in a sticky directory")
 	}
 	testproc.Check(t, os.Chmod(who.Place.Path, 0o644))
-	if !who.TrustsMarker(path, strangers) {
+	if !who.TrustsTransient(path, strangers) {
 		t.Error("not trusted though it can open the file")
 	}
 }

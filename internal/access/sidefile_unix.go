@@ -42,12 +42,12 @@ func (p Policy) Vet(path string, f *filelock.File) error {
 }
 
 // Share opens a side file to those who can open the locked file, as far as the caller may.
-func (p Policy) Share(path string, f *filelock.File) { p.share(path, f, true) }
+func (p Policy) Share(path string, f *filelock.File) { p.share(path, f, true, false) }
 
-// TrustsMarker reports whether whoever made the marker at path can replace or
+// TrustsTransient reports whether whoever made the marker or gate at path can replace or
 // open the locked file. That mostly follows from the directory, and so survives
 // a replacement that changes the file's owner and mode.
-func (p Policy) TrustsMarker(path string, marker place.Stat) bool {
+func (p Policy) TrustsTransient(path string, marker place.Stat) bool {
 	dir, sticky := stickyDir(path)
 	uid := marker.Owner.UID
 	return marker.Owner.Mode.IsRegular() && (!sticky || marker.Links <= 1 && (uid == dir.UID || p.audienceAt(path).TrustsOwner(uid, path)))
@@ -56,7 +56,13 @@ func (p Policy) TrustsMarker(path string, marker place.Stat) bool {
 // ShareMarker is Share for the marker at path. Where its owner is what makes it trusted, root keeps it.
 func (p Policy) ShareMarker(path string, f *filelock.File) {
 	_, sticky := stickyDir(path)
-	p.share(path, f, !sticky)
+	p.share(path, f, !sticky, false)
+}
+
+// ShareGate is ShareMarker for the gate, whose time only those who may write it can set.
+func (p Policy) ShareGate(path string, f *filelock.File) {
+	_, sticky := stickyDir(path)
+	p.share(path, f, !sticky, true)
 }
 
 // stickyDir reports whether to make a file at path proves no right to replace its neighbours.
@@ -66,7 +72,7 @@ func stickyDir(path string) (place.Owner, bool) {
 	return st.Owner, err != nil || st.Owner.Mode&fs.ModeSticky != 0
 }
 
-func (p Policy) share(path string, f *filelock.File, giveAway bool) {
+func (p Policy) share(path string, f *filelock.File, giveAway, writable bool) {
 	st, euid := f.Opened, os.Geteuid()
 	// Anything with contents or another name is some other file that was put here.
 	if st.Size != 0 || st.Links != 1 || euid != 0 && euid != st.Owner.UID {
@@ -83,7 +89,7 @@ func (p Policy) share(path string, f *filelock.File, giveAway bool) {
 	}
 	// NFS takes the right to write for an exclusive lock, which readers need at the gate.
 	writers := a.Mode & 0o022
-	if p.Place.Network {
+	if p.Place.Network || writable {
 		writers = 0o022
 	}
 	mode := fs.FileMode(0o600)

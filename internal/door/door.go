@@ -1,6 +1,7 @@
 // Package door has the steps that end every way into a lock, once it is the
-// caller's turn: an flock on the file keeps everybody else out, and a check of
-// the marker and the name makes sure that it is the right file.
+// caller's turn: the gate lets earlier arrivals from other queues go first, an
+// flock on the file keeps everybody else out, and a check of the marker and the
+// name makes sure that it is the right file.
 package door
 
 import (
@@ -9,8 +10,10 @@ import (
 
 	"github.com/rwguard/rwguard/internal/access"
 	"github.com/rwguard/rwguard/internal/filelock"
+	"github.com/rwguard/rwguard/internal/gate"
 	"github.com/rwguard/rwguard/internal/marker"
 	"github.com/rwguard/rwguard/internal/place"
+	"github.com/rwguard/rwguard/internal/queue"
 )
 
 // MaxRestarts is how often in a row the file may change under a caller who
@@ -22,6 +25,7 @@ type Door struct {
 	Origin *place.Origin
 	Who    access.Policy
 	Marker marker.Name
+	Gate   *gate.Gate
 
 	// Files has the descriptors that are open already, and Open makes more.
 	// Open may return [marker.ErrLocked] for the Door to wait out.
@@ -40,7 +44,11 @@ type Door struct {
 
 // Try returns the file, locked and checked, or [filelock.ErrBusy].
 // After [place.ErrMoved], make another Door.
-func (d *Door) Try(mode filelock.Mode) (*filelock.File, place.Stat, error) {
+func (d *Door) Try(mode filelock.Mode, how queue.Entry) (*filelock.File, place.Stat, error) {
+	// Everybody looks, which clears a leftover away. Only those who will wait mind the gate.
+	if d.Gate.Shut() && how == queue.FastPath {
+		return nil, place.Stat{}, filelock.ErrBusy
+	}
 	return d.lock(context.Background(), mode, nil)
 }
 

@@ -1,46 +1,161 @@
 package door
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"time"
 
 	"github.com/rwguard/rwguard/internal/filelock"
+	"github.com/rwguard/rwguard/internal/gate"
 	"github.com/rwguard/rwguard/internal/marker"
 	"github.com/rwguard/rwguard/internal/place"
 )
 
-// ErrLostTurn means that the caller gave up its turn while it waited, and must queue again.
-var ErrLostTurn = errors.New("the file was replaced during the wait")
+var (
+	// ErrLostTurn means that the caller gave up its turn while it waited, and must queue again.
+	ErrLostTurn = errors.New("the file was replaced during the wait")
 
-// lookInterval is how often a waiter looks for what the kernel does not wake it for.
-const lookInterval = time.Second
+	errPass = errors.New("the gate may be passed")
+)
 
-// Wait is [Door.Try] for a caller who waits. If it calls leaveTurn, which may be
-// nil, it is with a file that the path no longer names, or [ErrLostTurn], that it returns.
-func (d *Door) Wait(ctx context.Context, mode filelock.Mode, leaveTurn func()) (*filelock.File, place.Stat, error) {
-	return d.lock(ctx, mode, &waiter{door: d, mode: mode, leaveTurn: leaveTurn})
+// LookInterval is how often a waiter looks for what the kernel does not wake it for.
+const LookInterval = time.Second
+
+// A Caller is what [Door.Wait] needs to know of whoever waits. The zero Caller has no turn.
+type Caller struct {
+	OnSysV bool
+	// Sparing callers make the gate only as writers who find readers in the file,
+	// so that scripts which take only exclusive locks never see it.
+	Sparing bool
+
+	// LeaveTurn, if set, is called once the path no longer names the file that the
+	// caller waits for. Wait then returns that file, if it is kept, or [ErrLostTurn].
+	LeaveTurn func()
+	// AtGate, if set, is called before each wait at the gate, which its error ends.
+	AtGate func() error
 }
 
 // A waiter is one call of [Door.Wait].
 type waiter struct {
-	door      *Door
-	mode      filelock.Mode
-	leaveTurn func()
-	left      bool
+	Caller
+	door  *Door
+	mode  filelock.Mode
+	since time.Time
+	visit *gate.Visit // while it stands in the gate
+	aside bool        // it has left its turn and the gate
+}
+
+// Wait is [Door.Try] for a caller who waits: first for those from other queues who came earlier, then for the file.
+func (d *Door) Wait(ctx context.Context, mode filelock.Mode, c Caller) (*filelock.File, place.Stat, error) {
+	w := &waiter{Caller: c, door: d, mode: mode, since: time.Now()}
+	defer w.leaveGate()
+	const maxGates = 100 // that may come and go before we have stood in one
+	for range maxGates {
+		var err error
+		if d.Gate.Shut() {
+			err = w.waitAtGate(ctx)
+		} else if file, now, busy := d.lock(ctx, mode, nil); busy != filelock.ErrBusy {
+			return file, now, busy
+		} else {
+			err = w.makeGate()
+		}
+		if err == context.DeadlineExceeded {
+			// The gate may delay, but must not be why a lock that can be had is missed.
+			if file, now, busy := d.lock(context.Background(), mode, nil); busy != filelock.ErrBusy {
+				return file, now, busy
+			}
+		}
+		if ctx.Err() != nil && err == ctx.Err() {
+			return nil, place.Stat{}, err
+		}
+		if err != filelock.ErrStale {
+			break
+		}
+	}
+	return d.lock(ctx, mode, w)
+}
+
+func (w *waiter) waitAtGate(ctx context.Context) (err error) {
+	if w.AtGate != nil {
+		if err := w.AtGate(); err != nil {
+			return err
+		}
+	}
+	w.visit, err = w.door.Gate.Enter(ctx, w.OnSysV, w.watchGate)
+	return err
+}
+
+// watchGate ends the wait at the gate in a reader's window, or if the one in the gate is not taking its chance.
+func (w *waiter) watchGate(place.ID) (time.Duration, error) {
+	d, own := w.door, time.Since(w.since)
+	if own >= LookInterval && d.Admits(filelock.Exclusive) {
+		d.Gate.Break() // it is paused, or sleeps on a deleted file
+		return 0, errPass
+	}
+	if w.mode == filelock.Exclusive {
+		return LookInterval, nil
+	}
+	waited, known := d.Gate.Waited()
+	if !known {
+		waited = own
+	}
+	pause := gate.UntilWindow(waited)
+	if pause == 0 && d.Admits(filelock.Shared) {
+		return 0, errPass
+	}
+	return min(cmp.Or(pause, LookInterval), LookInterval), nil
+}
+
+// makeGate stands in the gate, if that is free and the caller should.
+func (w *waiter) makeGate() (err error) {
+	if !w.Sparing || w.mode == filelock.Exclusive && w.door.HasReaders() {
+		w.visit, err = w.door.Gate.Enter(context.Background(), w.OnSysV, nil)
+	}
+	return err
+}
+
+func (w *waiter) leaveGate() {
+	if w.visit != nil {
+		w.visit.Leave()
+		w.visit = nil
+	}
 }
 
 // hasTurn is true of a try, whose waiter is nil.
-func (w *waiter) hasTurn() bool { return w == nil || !w.left }
+func (w *waiter) hasTurn() bool { return w == nil || !w.aside || w.LeaveTurn == nil }
 
-// watchFile steps aside once the path no longer names the file that w waits for.
-// Whoever removed a stuck lock expects newcomers to get in, and its holder may be
-// waiting for one. The wait itself goes on, since that holder is still at work.
+// watchFile keeps w in the gate for as long as the path names the file that it waits for.
+//
+// After that it steps aside. Whoever removed a stuck lock expects newcomers to get in, and
+// its holder may be waiting for one. The wait itself goes on, since that holder is still at work.
 func (w *waiter) watchFile(file place.ID) (time.Duration, error) {
-	d := w.door
-	if !w.left && w.leaveTurn != nil && d.look().file.ID != file && d.Marker.Pass(context.Background(), w.mode, false) != marker.ErrLocked {
-		w.left = true
-		w.leaveTurn()
+	switch d := w.door; {
+	case w.aside:
+	case d.look().file.ID != file && !d.nameLocked(w.mode):
+		w.leaveGate()
+		if w.aside = true; w.LeaveTurn != nil {
+			w.LeaveTurn()
+		}
+	case w.visit == nil || w.visit.Lost():
+		w.leaveGate()
+		_ = w.makeGate() // or at the next look
 	}
-	return lookInterval, nil
+	return LookInterval, nil
+}
+
+func (d *Door) nameLocked(mode filelock.Mode) bool {
+	return d.Marker.Pass(context.Background(), mode, false) == marker.ErrLocked
+}
+
+// Admits reports whether a try in this mode would have succeeded a moment ago.
+func (d *Door) Admits(mode filelock.Mode) bool {
+	return !filelock.Busy(d.Who.Place.Path, mode) && !d.nameLocked(mode)
+}
+
+// HasReaders reports whether readers hold the file. It asks about
+// writers twice, since one may come or go between two looks.
+func (d *Door) HasReaders() bool {
+	path := d.Who.Place.Path
+	return !filelock.Busy(path, filelock.Shared) && filelock.Busy(path, filelock.Exclusive) && !filelock.Busy(path, filelock.Shared)
 }

@@ -92,6 +92,11 @@ func (f *File) Dup() (*os.File, error) {
 // Chmod sets the permission bits.
 func (f *File) Chmod(perm fs.FileMode) error { return unix.Fchmod(f.fd, uint32(perm.Perm())) }
 
+// Touch sets the file's times to now, by the clock of its file system.
+func (f *File) Touch() error {
+	return unix.UtimesNanoAt(unix.AT_FDCWD, f.path, nil, unix.AT_SYMLINK_NOFOLLOW)
+}
+
 // AtPath reports whether the path that f was opened by still leads to it.
 func (f *File) AtPath() bool {
 	now, err := place.StatPath(f.path)

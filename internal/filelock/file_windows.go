@@ -43,6 +43,9 @@ func Borrow(int) (*File, error) { return nil, errors.ErrUnsupported }
 // Chmod does nothing: there is no umask to undo.
 func (*File) Chmod(fs.FileMode) error { return nil }
 
+// Touch fails: it is for the gate, which is not used here.
+func (*File) Touch() error { return errors.ErrUnsupported }
+
 // AtPath is true: an open file cannot be removed.
 func (*File) AtPath() bool { return true }
 

@@ -3,7 +3,6 @@
 package filelock
 
 import (
-	"math/rand/v2"
 	"os"
 	"runtime"
 	"strconv"
@@ -13,8 +12,6 @@ import (
 	"unsafe"
 
 	"golang.org/x/sys/unix"
-
-	"github.com/rwguard/rwguard/internal/place"
 )
 
 // quickFlock is flock for operations that do not wait. Where that is certain,
@@ -29,31 +26,6 @@ func (f *File) quickFlock(operation int) error {
 		}
 	}
 	return f.flock(operation)
-}
-
-// SameLock reports whether two paths with one [place.ID] lead to one lock. Hard
-// links in a lower layer of overlayfs do not. To find out, it locks a byte
-// that nobody uses through one path, and looks for that through the other.
-func SameLock(a, b string) bool {
-	first, err := Open(a, 0, 0)
-	if err != nil {
-		return true
-	}
-	defer first.Close()
-	if first.kind != place.Overlay {
-		return true
-	}
-	second, err := Open(b, 0, 0)
-	if err != nil {
-		return true
-	}
-	defer second.Close()
-	at := unix.Flock_t{Type: unix.F_RDLCK, Start: 1<<61 + rand.Int64N(1<<61), Len: 1}
-	if unix.FcntlFlock(uintptr(first.fd), unix.F_OFD_SETLK, &at) != nil {
-		return true
-	}
-	at.Type = unix.F_WRLCK
-	return unix.FcntlFlock(uintptr(second.fd), unix.F_OFD_GETLK, &at) != nil || at.Type != unix.F_UNLCK
 }
 
 // EndAbandoned interrupts the abandoned calls and returns when they hold

@@ -2,6 +2,12 @@
 
 package filelock
 
+// Only on Linux are the locks of bytes independent of the whole file's, so there are no marks.
+
+func (*File) Mark(int64) bool        { return false }
+func (*File) Unmark()                {}
+func (*File) Marked(_, _ int64) bool { return false }
+
 // SameLock is true: two paths with one ID lead to one lock.
 func SameLock(_, _ string) bool { return true }
 

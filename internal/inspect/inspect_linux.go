@@ -4,12 +4,14 @@ package inspect
 
 import (
 	"errors"
+	"os"
 	"slices"
 
 	"golang.org/x/sys/unix"
 
 	"github.com/rwguard/rwguard/internal/access"
 	"github.com/rwguard/rwguard/internal/filelock"
+	"github.com/rwguard/rwguard/internal/gate"
 	"github.com/rwguard/rwguard/internal/marker"
 	"github.com/rwguard/rwguard/internal/place"
 	"github.com/rwguard/rwguard/internal/procfs"
@@ -25,13 +27,14 @@ func Lock(p *place.Place) (r Report) {
 	}
 	p.Refresh()
 	who := access.Policy{Place: p, Perm: access.DefaultPerm}
-	file, gate, room := flocksOn(p.Path, table), flocksOn(p.Beside(queue.Gate), table), flocksOn(p.Beside(queue.Room), table)
+	file, between := flocksOn(p.Path, table), flocksOn(p.Beside(gate.Role), table)
+	entry, room := flocksOn(p.Beside(queue.Gate), table), flocksOn(p.Beside(queue.Room), table)
 
 	// A writer that has replaced the file holds no flock on the new one. Only its marker and its queue know of it.
 	locks := []*flocks{file}
 	for _, e := range p.Entries() {
 		path := e.Beside(marker.Role)
-		if st, err := place.StatLink(path); err == nil && who.TrustsMarker(path, st) {
+		if st, err := place.StatLink(path); err == nil && who.TrustsTransient(path, st) {
 			locks = append(locks, flocksOn(path, table))
 		}
 	}
@@ -46,24 +49,27 @@ func Lock(p *place.Place) (r Report) {
 			r.Held, r.Holders, r.Elsewhere = mode, nil, true
 		}
 	}
-	for _, f := range append(locks, gate) {
+	for _, f := range append(locks, entry, between) {
 		r.Waiting += f.waiting()
 	}
 	for _, l := range file.waiters {
 		r.LongestWait = max(r.LongestWait, procfs.Age(l.PID))
 	}
-	r.OnSideFiles = len(gate.held)+len(room.held) > 0
-	inTheWay := slices.Concat(gate.takers(), room.takers(), r.addSet(p.Name, who, file.id))
+	r.OnSideFiles = len(entry.held)+len(room.held) > 0
+	inTheWay := slices.Concat(between.takers(), entry.takers(), room.takers(), r.addSet(p.Name, who, file.id))
 	if p.Spelled != p.Name {
 		inTheWay = append(inTheWay, r.addSet(p.Spelled, who, file.id)...)
 	}
 	r.addStopped(inTheWay)
-	r.findStall(slices.DeleteFunc(table, func(l procfs.Lock) bool { return l.Waiting || gate.covers(l) || room.covers(l) }))
+	r.findStall(slices.DeleteFunc(table, func(l procfs.Lock) bool { return l.Waiting || between.covers(l) || entry.covers(l) || room.covers(l) }))
 
 	if r.Free = r.Held == 0 && !p.Network; p.Network {
 		r.Waiting = -1
 		r.OnSideFiles = r.OnSideFiles && !r.OnSysV // there, both are one queue
 	}
+	isOther := func(l procfs.Lock) bool { return l.PID != os.Getpid() }
+	mixed := r.OnSysV && r.OnSideFiles && slices.ContainsFunc(slices.Concat(between.held, between.waiters), isOther)
+	r.OtherQueue = mixed || gate.Of(who).Foreign()
 	return r
 }
 

@@ -20,6 +20,7 @@ import (
 	"github.com/rwguard/rwguard/internal/filelock"
 	"github.com/rwguard/rwguard/internal/place"
 	"github.com/rwguard/rwguard/internal/procfs"
+	"github.com/rwguard/rwguard/internal/transient"
 )
 
 // Role names the marker among the side files. Other releases depend on it: see docs/format.md.
@@ -49,7 +50,7 @@ func Of(who access.Policy) Name {
 // Pass returns nil if no marker keeps a holder in this mode out. If one does it waits, or returns [ErrLocked].
 func (n Name) Pass(ctx context.Context, mode filelock.Mode, wait bool) error {
 	for _, path := range n.Paths {
-		if err := pass(ctx, n.who, path, mode, wait); err == filelock.ErrBusy {
+		if err := pass(ctx, transient.Name{Who: n.who, Path: path}, mode, wait); err == filelock.ErrBusy {
 			return ErrLocked
 		} else if err != nil {
 			return err
@@ -58,29 +59,26 @@ func (n Name) Pass(ctx context.Context, mode filelock.Mode, wait bool) error {
 	return nil
 }
 
-func pass(ctx context.Context, who access.Policy, path string, mode filelock.Mode, wait bool) error {
+func pass(ctx context.Context, name transient.Name, mode filelock.Mode, wait bool) error {
 	for races := 0; races < maxRaces; races++ {
-		who.Place.Refresh()
-		st, err := place.StatLink(path)
-		if err != nil || !who.TrustsMarker(path, st) {
+		st, found := name.Find()
+		if !found {
 			return nil
 		}
-		f, err := who.OpenSideFile(path, who.Place.Network, false)
+		f, err := name.Open(false)
 		switch {
 		case errors.Is(err, fs.ErrPermission):
-			if !seemsLocked(who, st, mode) {
+			if !seemsLocked(name.Who, st, mode) {
 				return nil
 			} else if !wait {
 				return filelock.ErrBusy
 			}
 			races, err = 0, filelock.Pause(ctx, 50*time.Millisecond)
-		case err == nil && f.Opened.ID != st.ID:
-			f.Close()
 		case err == nil:
 			if f, err = f.Lock(ctx, mode, wait); err == nil {
 				defer f.Drop()
 				if f.TryLock(filelock.Exclusive) == nil {
-					remove(who, path, f)
+					name.Remove(f)
 				}
 				return nil
 			}
@@ -101,13 +99,6 @@ func seemsLocked(who access.Policy, marker place.Stat, mode filelock.Mode) bool 
 	})
 }
 
-// remove unlinks the marker f, which the caller has locked, unless another has taken its place.
-func remove(who access.Policy, path string, f *filelock.File) {
-	if who.Place.Refresh(); f.AtPath() {
-		_ = os.Remove(path) // if it stays, it is a leftover
-	}
-}
-
 // A Set is the markers that one writer holds. The zero Set is empty.
 type Set struct {
 	held []held
@@ -116,8 +107,7 @@ type Set struct {
 }
 
 type held struct {
-	who  access.Policy
-	path string
+	name transient.Name
 	file *filelock.File
 }
 
@@ -125,43 +115,39 @@ type held struct {
 // has one locked, it waits or returns [filelock.ErrBusy].
 func (s *Set) Take(ctx context.Context, who access.Policy, wait bool) error {
 	for _, e := range who.Place.Entries() {
-		path := e.Beside(Role)
-		st, _ := place.StatLink(path)
+		name := transient.Name{Who: who, Path: e.Beside(Role)}
+		st, _ := place.StatLink(name.Path)
 		if slices.ContainsFunc(s.held, func(h held) bool { return h.file.Opened.ID == st.ID }) {
 			continue
 		}
-		switch f, err := take(ctx, who, path, wait); {
+		switch f, err := take(ctx, name, wait); {
 		case err == nil:
-			s.held = append(s.held, held{who, path, f})
+			s.held = append(s.held, held{name, f})
 		case err == filelock.ErrBusy, err == ctx.Err():
 			return err
 		case place.WriteRefused(e.Dir) == nil:
-			s.Lacking = fmt.Errorf("a replaced file is guarded by the queue alone, because the marker %q cannot be made: %w", path, err)
+			s.Lacking = fmt.Errorf("a replaced file is guarded by the queue alone, because the marker %q cannot be made: %w", name.Path, err)
 		}
 	}
 	return nil
 }
 
-func take(ctx context.Context, who access.Policy, path string, wait bool) (*filelock.File, error) {
+func take(ctx context.Context, name transient.Name, wait bool) (*filelock.File, error) {
 	for range maxRaces {
-		f, err := who.OpenSideFile(path, who.Place.Network, true)
-		if err == nil && !who.TrustsMarker(path, f.Opened) {
-			f.Close()
-			err = fs.ErrPermission
-		}
+		f, err := name.Open(true)
 		if errors.Is(err, fs.ErrPermission) {
-			if err := pass(ctx, who, path, filelock.Exclusive, wait); err != nil {
+			if err := pass(ctx, name, filelock.Exclusive, wait); err != nil {
 				return nil, err
 			}
-			if os.Remove(path) == nil {
+			if os.Remove(name.Path) == nil {
 				continue // a stranger's, or a leftover
 			}
 		}
 		if err == nil {
 			f, err = f.Lock(ctx, filelock.Exclusive, wait)
 		}
-		if who.Place.Refresh(); err == nil && f.AtPath() {
-			who.ShareMarker(path, f)
+		if err == nil && name.Names(f) {
+			name.Who.ShareMarker(name.Path, f)
 			return f, nil
 		} else if err == nil {
 			f.Drop()
@@ -191,7 +177,7 @@ func (s *Set) Downgrade() (err error) {
 // Release removes the markers, then unlocks them.
 func (s *Set) Release() {
 	for _, h := range s.held {
-		remove(h.who, h.path, h.file)
+		h.name.Remove(h.file)
 		h.file.Drop()
 	}
 	s.held = nil
@@ -201,7 +187,7 @@ func (s *Set) Release() {
 func (s *Set) Abandon() {
 	for _, h := range s.held {
 		h.file.Close()
-		_ = pass(context.Background(), h.who, h.path, filelock.Exclusive, false) // busy if there are heirs
+		_ = pass(context.Background(), h.name, filelock.Exclusive, false) // busy if there are heirs
 	}
 	s.held = nil
 }

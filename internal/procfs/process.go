@@ -69,6 +69,15 @@ func Age(pid int) time.Duration {
 	return max(0, now-time.Duration(started)*tick)
 }
 
+// IPCNamespace returns the number of this process's IPC namespace, or zero.
+func IPCNamespace() (n int64) {
+	if Available {
+		link, _ := os.Readlink("/proc/self/ns/ipc")
+		_, _ = fmt.Sscanf(link, "ipc:[%d]", &n)
+	}
+	return n
+}
+
 // Umask returns this process's umask without changing it, as umask(2) would.
 // If it cannot tell, it assumes one that keeps files private.
 func Umask() fs.FileMode {

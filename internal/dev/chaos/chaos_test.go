@@ -116,8 +116,10 @@ func (w *world) wantNothingLeft() (faults error) {
 			faults = errors.Join(faults, fmt.Errorf("a set is left (%v)", err))
 		}
 	}
-	if _, err := os.Lstat(filepath.Join(filepath.Dir(w.path), ".data.rwguard-writing")); !errors.Is(err, fs.ErrNotExist) {
-		faults = errors.Join(faults, fmt.Errorf("the marker is left (%v)", err))
+	for _, name := range []string{".data.rwguard-writing", ".data.rwguard-waiting"} {
+		if _, err := os.Lstat(filepath.Join(filepath.Dir(w.path), name)); !errors.Is(err, fs.ErrNotExist) {
+			faults = errors.Join(faults, fmt.Errorf("%s is left (%v)", name, err))
+		}
 	}
 	return faults
 }

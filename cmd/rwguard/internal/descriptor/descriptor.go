@@ -17,6 +17,7 @@ import (
 	"github.com/rwguard/rwguard/internal/access"
 	"github.com/rwguard/rwguard/internal/door"
 	"github.com/rwguard/rwguard/internal/filelock"
+	"github.com/rwguard/rwguard/internal/gate"
 	"github.com/rwguard/rwguard/internal/inherit"
 	"github.com/rwguard/rwguard/internal/marker"
 	"github.com/rwguard/rwguard/internal/place"
@@ -65,7 +66,7 @@ func (l *Lock) follow(origin *place.Origin) error {
 	}
 	who := access.Policy{Place: p, Perm: access.DefaultPerm}
 	l.Door = &door.Door{
-		Origin: origin, Who: who, Marker: marker.Of(who),
+		Origin: origin, Who: who, Marker: marker.Of(who), Gate: gate.Of(who),
 		Files: new(filelock.Pool), Open: l.borrow, Replaced: l.replaced, UnderWriter: l.UnderWriter,
 	}
 	return nil
@@ -160,7 +161,7 @@ func (l *Lock) UnderHolder() bool {
 }
 
 // Try takes the lock without a turn, or returns [filelock.ErrBusy].
-func (l *Lock) Try() error { return settle(l.Door.Try(l.Mode)) }
+func (l *Lock) Try() error { return settle(l.Door.Try(l.Mode, queue.Try)) }
 
 // settle closes our copy of the descriptor, which leaves the lock on the caller's.
 func settle(file *filelock.File, _ place.Stat, err error) error {
@@ -195,9 +196,9 @@ func (l *Lock) takeOnce(ctx context.Context, how queue.Entry) error {
 	}
 	defer leave()
 	if how == queue.Wait {
-		return settle(l.Door.Wait(ctx, l.Mode, leave))
+		return settle(l.Door.Wait(ctx, l.Mode, door.Caller{OnSysV: l.Queue != nil && l.Queue.OnSysV(), Sparing: true, LeaveTurn: leave}))
 	}
-	return l.Try()
+	return settle(l.Door.Try(l.Mode, how))
 }
 
 // startAgain follows the path to where it leads now. A failure says that SysV has stopped working.

@@ -3,16 +3,21 @@
 package descriptor
 
 import (
+	"cmp"
 	"context"
 	"math/rand/v2"
-	"slices"
 	"time"
 
+	"github.com/rwguard/rwguard/internal/door"
 	"github.com/rwguard/rwguard/internal/filelock"
+	"github.com/rwguard/rwguard/internal/gate"
 	"github.com/rwguard/rwguard/internal/inspect"
 	"github.com/rwguard/rwguard/internal/place"
 	"github.com/rwguard/rwguard/internal/queue"
 )
+
+// moment is long enough for somebody who only looks at the file to have left it.
+const moment = 10 * time.Millisecond
 
 // enter returns the caller's turn, unless it has passed the queue and has the lock.
 func (l *Lock) enter(ctx context.Context, how queue.Entry) (turn queue.Turn, passed bool, err error) {
@@ -26,7 +31,7 @@ func (l *Lock) enter(ctx context.Context, how queue.Entry) (turn queue.Turn, pas
 	wait, cancel := context.WithCancel(ctx)
 	result := make(chan bool)
 	go func() {
-		ok := l.passDeadlock(wait)
+		ok := l.pass(wait)
 		cancel()
 		result <- ok
 	}()
@@ -40,36 +45,47 @@ func (l *Lock) enter(ctx context.Context, how queue.Entry) (turn queue.Turn, pas
 	return nil, true, nil
 }
 
-// passDeadlock takes the lock without a turn if that is possible and a holder
-// seems to be waiting for us, as another command of a pipeline might. Its
-// patience grows with the wait of the writer whom it passes, who thus gets in
-// behind readers of any ordinary length.
-func (l *Lock) passDeadlock(ctx context.Context) bool {
-	const firstLook, patience, longest = time.Second, 4 * time.Second, 10 * time.Minute
-	for filelock.Pause(ctx, firstLook) == nil {
-		before := inspect.Lock(l.Door.Who.Place)
-		if filelock.Pause(ctx, patience+min(max(before.LongestWait, firstLook)-firstLook, longest)) != nil {
-			break
+// pass takes the lock without a turn: as a reader in one of the gate's windows,
+// or in either mode if a stopped waiter holds up the queue.
+func (l *Lock) pass(ctx context.Context) bool {
+	since := time.Now()
+	lookedForStall := since
+	for pause := moment; filelock.Pause(ctx, pause) == nil; {
+		pause = door.LookInterval
+		if l.Mode == filelock.Shared && l.Door.Admits(filelock.Shared) {
+			untilWindow := gate.UntilWindow(l.writersWait(since))
+			if untilWindow == 0 && l.joinReaders(ctx) {
+				return true
+			}
+			pause = min(cmp.Or(untilWindow, pause), pause)
 		}
-		now := inspect.Lock(l.Door.Who.Place)
-		stayed := slices.ContainsFunc(now.Holders, func(now inspect.Process) bool {
-			return slices.ContainsFunc(before.Holders, func(then inspect.Process) bool { return then.PID == now.PID })
-		})
-		if now.Stalled && l.Try() == nil || (stayed || len(before.Holders) == 0) && l.joinReaders(ctx) {
-			return true
+		if time.Since(lookedForStall) >= gate.FirstWindow {
+			if lookedForStall = time.Now(); inspect.Lock(l.Door.Who.Place).Stalled && l.Try() == nil {
+				return true
+			}
 		}
 	}
 	return false
 }
 
+// writersWait is the clock of the windows. If the writer cannot be seen, the caller's own wait stands in.
+func (l *Lock) writersWait(since time.Time) time.Duration {
+	if waited, known := l.Door.Gate.Waited(); known {
+		return waited
+	}
+	// Only the age of its process is known, and that of a server would put the next window days away.
+	if age := inspect.Lock(l.Door.Who.Place).LongestWait; 0 < age && age < time.Hour {
+		return age
+	}
+	return time.Since(since)
+}
+
 // joinReaders takes a read lock without a turn, but only beside other readers. A
 // file that looks free may have been put there by the writer whose turn it is.
 func (l *Lock) joinReaders(ctx context.Context) bool {
-	path := l.Door.Who.Place.Path
-	seen, _ := place.StatPath(path)
-	held := func() bool { return filelock.Busy(path, filelock.Exclusive) }
+	seen, _ := place.StatPath(l.Door.Who.Place.Path)
 	// Twice, since another who looks just then would pass for a holder.
-	if l.Mode != filelock.Shared || !held() || filelock.Pause(ctx, rand.N(10*time.Millisecond)) != nil || !held() || l.Try() != nil {
+	if !l.Door.HasReaders() || filelock.Pause(ctx, rand.N(moment)) != nil || !l.Door.HasReaders() || l.Try() != nil {
 		return false
 	}
 	if own, _ := place.StatOpen(l.FD); own.ID != seen.ID {
