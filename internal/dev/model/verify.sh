@@ -139,6 +139,17 @@ check 'marker, 3 processes in 2 queues' pass
 # These searches are short, so compiling takes most of their time.
 optimise=-O0
 
+build safety gate.pml
+check 'gate: exclusion, no deadlock with a hidden nested reader' pass
+build safety gate.pml -DPAUSE
+check 'gate: nor with a paused waiter' pass
+build ltl gate.pml -DHIDDEN=0
+check 'gate: a writer that stands in it gets in' pass -a -f
+build ltl gate.pml -DHIDDEN=0 -DNO_GATE
+check 'wrong: no gate starves a writer' cycle -a -f
+build ltl gate.pml -DHIDDEN=0 -DSTAYS_OPEN
+check 'wrong: a window that stays open starves a writer' cycle -a -f
+
 # A deadlock would also keep a writer waiting, so rule that out first.
 build safety lock.pml -DSTANDARD
 check 'standard solution: exclusion, no deadlock' pass
@@ -179,6 +190,10 @@ wrong 'closing without SEM_UNDO' deadlock set.pml -DCLOSING_NO_UNDO
 wrong 'only a leaver that counted itself last removes' no_set_left set.pml -DLAST_REMOVES
 build progress set.pml -DCREATOR_INITS
 check 'wrong: only the creator initialises' livelock -l
+
+wrong 'a gate without windows' deadlock gate.pml -DNO_WINDOWS
+wrong 'nobody at the gate looks whether FILE is free' deadlock gate.pml -DPAUSE -DNO_FREE_LOOK
+wrong 'the gate is taken for the lock' exclusion gate.pml -DTRUST_GATE
 
 wrong 'no marker' exclusion marker.pml -DNO_MARKER -DLATE
 wrong 'no second stat after the probe' exclusion marker.pml -DNO_SECOND_STAT -DLATE
