@@ -19,7 +19,7 @@ import (
 )
 
 func TestMain(m *testing.M) {
-	load.Serve(kinds...)
+	load.Serve(workerKinds...)
 	m.Run()
 }
 

@@ -26,6 +26,7 @@
 //	process   wrappers around true, time and memory        process.go
 //	overhead  what they add to sleep 0.02                  process.go
 //	writer    a writer among 8 busy readers                contention.go
+//	queues    a writer, then a reader, between queues      queues.go
 //	writers   8 writers, 1 ms holds                        contention.go
 //	crowd     32 readers and 4 writers, then 320 and 40    crowd.go
 //	handoff   8 writers, zero-length holds                 contention.go

@@ -27,6 +27,7 @@ var rows = []row{
 	{"process", "A wrapper around `true`, whole process", (*bench).process},
 	{"overhead", "A wrapper around `sleep 0.02`", (*bench).overhead},
 	{"writer", "A writer among 8 busy readers, 2 ms holds", (*bench).writerAmongReaders},
+	{"queues", "Between queues, 2 ms holds", (*bench).betweenQueues},
 	{"writers", "8 writers, 1 ms holds", (*bench).writers},
 	{"crowd", "32 readers and 4 writers, then 320 and 40", (*bench).crowd},
 	{"handoff", "8 writers, zero-length holds", (*bench).handoff},
@@ -41,7 +42,7 @@ type bench struct {
 }
 
 func main() {
-	load.Serve(kinds...)
+	load.Serve(workerKinds...)
 
 	names := flag.String("rows", strings.Join(rowNames(), ","), "the rows to measure, separated by commas")
 	quick := flag.Bool("quick", false, "run one short round of each, to check that it works")

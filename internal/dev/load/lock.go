@@ -28,6 +28,11 @@ type Kind struct {
 
 	// Create, if not nil, makes what must exist before the first Open.
 	Create func(path string) (remove func() error, err error)
+
+	// Apart puts each worker in an IPC namespace of its own, as a container would.
+	Apart bool
+	// Writers, if set, names the kind that the workers who write use instead.
+	Writers string
 }
 
 // The kinds that both the example and the benchmark compare.

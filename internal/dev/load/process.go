@@ -12,6 +12,8 @@ import (
 	"os/exec"
 	"syscall"
 	"time"
+
+	"github.com/rwguard/rwguard/rwfile"
 )
 
 // leavePatience is how long a dismissed worker has to end before it is killed.
@@ -37,6 +39,9 @@ func (s *Site) spawn(ctx context.Context, j job) (*process, error) {
 	p.cmd.Stderr = os.Stderr
 	// Ctrl-C must not reach it: only an orderly end removes a semaphore set.
 	p.cmd.SysProcAttr = &syscall.SysProcAttr{Setpgid: true}
+	if s.kind.Apart {
+		setApart(p.cmd.SysProcAttr)
+	}
 	p.cmd.WaitDelay = leavePatience
 	if p.stdin, err = p.cmd.StdinPipe(); err != nil {
 		return nil, err
@@ -50,10 +55,22 @@ func (s *Site) spawn(ctx context.Context, j job) (*process, error) {
 	}
 	p.orders, p.answers = gob.NewEncoder(p.stdin), gob.NewDecoder(p.stdout)
 	j.Kind, j.Path = s.kind.Name, s.Path
+	if j.Mode == rwfile.Write && s.kind.Writers != "" {
+		j.Kind = s.kind.Writers
+	}
 	if err := p.send(j); err != nil {
 		return nil, errors.Join(err, p.stop())
 	}
 	return p, nil
+}
+
+// setApart asks for an IPC namespace, which an ordinary user gets only within a user namespace.
+func setApart(attr *syscall.SysProcAttr) {
+	if attr.Cloneflags = syscall.CLONE_NEWIPC; os.Geteuid() != 0 {
+		attr.Cloneflags |= syscall.CLONE_NEWUSER
+		attr.UidMappings = []syscall.SysProcIDMap{{HostID: os.Geteuid(), Size: 1}}
+		attr.GidMappings = []syscall.SysProcIDMap{{HostID: os.Getegid(), Size: 1}}
+	}
 }
 
 func (p *process) send(order any) error { return p.blame(p.orders.Encode(order)) }
