@@ -4,6 +4,8 @@ import (
 	"fmt"
 	"strings"
 
+	"github.com/rwguard/rwguard/cmd/rwguard/internal/cli"
+	"github.com/rwguard/rwguard/cmd/rwguard/internal/job"
 	"github.com/rwguard/rwguard/rwfile"
 )
 
@@ -34,12 +36,12 @@ Examples:
 See 'rwguard help SUBCOMMAND' for more.
 `
 
-func helpCommand() subcommand {
-	return subcommand{name: "help", summary: "print help", forms: []string{"[SUBCOMMAND]"}, run: help}
+func helpCommand() cli.Subcommand {
+	return cli.Subcommand{Name: "help", Summary: "print help", Forms: []string{"[SUBCOMMAND]"}, Run: help}
 }
 
 func help(args []string) error {
-	names, err := operands(args, nil, 1)
+	names, err := cli.Operands(args, nil, 1)
 	if err != nil {
 		return err
 	}
@@ -48,69 +50,8 @@ func help(args []string) error {
 	}
 	var subs strings.Builder
 	for _, sub := range subcommands() {
-		fmt.Fprintf(&subs, "  %-11s %s\n", sub.name, sub.summary)
+		fmt.Fprintf(&subs, "  %-11s %s\n", sub.Name, sub.Summary)
 	}
-	_, err = fmt.Printf(helpFormat, usageOfAll, &subs, flagTable(newJob(rwfile.Write).flags()))
+	_, err = fmt.Printf(helpFormat, usageOfAll, &subs, cli.FlagTable(job.New(rwfile.Write).Flags()))
 	return err
-}
-
-func (sub subcommand) printHelp() error {
-	text := fmt.Sprintf("rwguard %s: %s\n\n%s", sub.name, sub.summary, sub.usage())
-	if sub.flags != nil {
-		text += "\nFlags:\n" + flagTable(sub.flags())
-	}
-	if sub.details != "" {
-		text += "\n" + sub.details
-	}
-	_, err := fmt.Print(text)
-	return err
-}
-
-func (sub subcommand) usage() string {
-	name := "rwguard " + sub.name + " "
-	return strings.TrimSpace("usage: "+name+strings.Join(sub.forms, "\n       "+name)) + "\n"
-}
-
-func flagTable(flags []flag) string {
-	var b strings.Builder
-	for _, f := range flags {
-		short := ""
-		if f.short != 0 {
-			short = fmt.Sprintf("-%c,", f.short)
-		}
-		fmt.Fprintf(&b, "  %-3s %-23s %s\n", short, "--"+f.long+" "+f.value, f.help)
-	}
-	return b.String()
-}
-
-// A usageError is a command line that makes no sense, with how to write one that does.
-type usageError struct {
-	problem string
-	try     []string    // the arguments that were probably meant
-	insist  string      // what to write if they were not
-	sub     *subcommand // nil if none was named
-}
-
-func (e *usageError) Error() string { return e.problem }
-
-func asUsage(err error) error {
-	if _, is := err.(*usageError); is || err == nil || err == errHelp {
-		return err
-	}
-	return &usageError{problem: err.Error()}
-}
-
-// guidance returns the lines that follow the problem.
-func (e *usageError) guidance() string {
-	text, topic := usageOfAll, ""
-	if e.sub != nil && e.sub.name != "help" {
-		text, topic = e.sub.usage(), " "+e.sub.name
-	}
-	if e.try != nil {
-		text += "try:   rwguard " + shellLine(e.try...) + "\n"
-	}
-	if e.insist != "" {
-		text += e.insist + "\n"
-	}
-	return text + "See 'rwguard help" + topic + "'.\n"
 }

@@ -15,29 +15,13 @@ import (
 	"slices"
 	"strings"
 
+	"github.com/rwguard/rwguard/cmd/rwguard/internal/cli"
+	"github.com/rwguard/rwguard/cmd/rwguard/internal/job"
 	"github.com/rwguard/rwguard/rwfile"
 )
 
-// Exit statuses of our own. The last three are those of env(1).
-const (
-	exitBusy          = 75 // EX_TEMPFAIL
-	exitFailure       = 125
-	exitCannotExecute = 126
-	exitNotFound      = 127
-)
-
-// A subcommand is one entry of the table that dispatch, help and completion all read.
-type subcommand struct {
-	name    string
-	summary string
-	forms   []string // what may follow the name
-	details string   // for its help
-	flags   func() []flag
-	run     func(args []string) error
-}
-
-func subcommands() []subcommand {
-	return []subcommand{
+func subcommands() cli.Table {
+	return cli.Table{
 		guardCommand(rwfile.Read, "run a command under the shared lock", readExamples),
 		guardCommand(rwfile.Write, "run a command under the exclusive lock", writeExamples),
 		updateCommand(),
@@ -59,33 +43,33 @@ func main() {
 		flockMain(os.Args[2:])
 	}
 	if err := dispatch(os.Args[1:]); err != nil {
-		say("%s", describe(err))
-		if mistake, ok := errors.AsType[*usageError](err); ok {
-			fmt.Fprint(os.Stderr, mistake.guidance())
+		cli.Say("%s", cli.Describe(err))
+		if mistake, ok := errors.AsType[*cli.UsageError](err); ok {
+			fmt.Fprint(os.Stderr, mistake.Guidance(usageOfAll))
 		}
-		os.Exit(exitFailure)
+		os.Exit(job.ExitFailure)
 	}
 }
 
 func dispatch(args []string) error {
 	if len(args) == 0 {
-		return &usageError{problem: "no subcommand"}
+		return &cli.UsageError{Problem: "no subcommand"}
 	}
 	sub, err := findSubcommand(args)
 	if err != nil {
 		return err
 	}
-	if err = sub.run(args[1:]); err == errHelp {
-		return sub.printHelp()
+	if err = sub.Run(args[1:]); err == cli.ErrHelp {
+		return sub.PrintHelp()
 	}
-	if mistake, ok := errors.AsType[*usageError](err); ok {
-		mistake.sub = &sub
+	if mistake, ok := errors.AsType[*cli.UsageError](err); ok {
+		mistake.Sub = &sub
 	}
 	return err
 }
 
 // findSubcommand returns the one that args begin with.
-func findSubcommand(args []string) (subcommand, error) {
+func findSubcommand(args []string) (cli.Subcommand, error) {
 	name := args[0]
 	switch name {
 	case "-h", "-help", "--help":
@@ -94,26 +78,26 @@ func findSubcommand(args []string) (subcommand, error) {
 		name = "version"
 	}
 	for _, sub := range subcommands() {
-		if sub.name == name {
+		if sub.Name == name {
 			return sub, nil
 		}
 	}
-	if err := checkDash(name); err != nil {
-		return subcommand{}, asUsage(err)
+	if err := cli.CheckDash(name); err != nil {
+		return cli.Subcommand{}, cli.AsUsage(err)
 	}
-	closest := suggestion(name, subcommandNames())
-	mistake := &usageError{problem: "unknown subcommand " + quote(name) + closest}
+	closest := cli.Suggestion(name, subcommands().Names())
+	mistake := &cli.UsageError{Problem: "unknown subcommand " + cli.Quote(name) + closest}
 	isFlag := strings.HasPrefix(name, "-")
 	switch at := slices.IndexFunc(args, func(arg string) bool { return arg == "read" || arg == "write" || arg == "update" }); {
-	case closest != "" || len(args) == 1 && !isFlag && !isNumber(name):
+	case closest != "" || len(args) == 1 && !isFlag && !cli.IsNumber(name):
 	case isFlag && at > 0 && !slices.Contains(args[:at], "--"):
-		mistake.problem += "; flags come after the subcommand"
-		mistake.try = slices.Concat(args[at:at+1], args[:at], args[at+1:])
+		mistake.Problem += "; flags come after the subcommand"
+		mistake.Try = slices.Concat(args[at:at+1], args[:at], args[at+1:])
 	case slices.Contains(args, "--"):
-		mistake.problem += "; begin with 'read' or 'write'"
+		mistake.Problem += "; begin with 'read' or 'write'"
 	default:
-		mistake.problem += "; begin with 'read' or 'write', or with 'flock' for the syntax of flock(1)"
-		mistake.try = append([]string{"flock"}, args...)
+		mistake.Problem += "; begin with 'read' or 'write', or with 'flock' for the syntax of flock(1)"
+		mistake.Try = append([]string{"flock"}, args...)
 	}
-	return subcommand{}, mistake
+	return cli.Subcommand{}, mistake
 }

@@ -15,6 +15,7 @@ import (
 	"github.com/rogpeppe/go-internal/testscript"
 	"golang.org/x/sys/unix"
 
+	"github.com/rwguard/rwguard/cmd/rwguard/internal/cli"
 	"github.com/rwguard/rwguard/internal/procfs"
 	"github.com/rwguard/rwguard/internal/testproc"
 	"github.com/rwguard/rwguard/rwfile"
@@ -105,7 +106,7 @@ func needs(ts *testscript.TestScript, _ bool, args []string) {
 // "reached POINT" waits for "pause POINT", and puts the pids that it noted in $PID1, $PID2 and so on.
 func reached(ts *testscript.TestScript, _ bool, args []string) {
 	point := filepath.Join(ts.Getenv("POINTS"), args[0])
-	testproc.Eventually(testOf(ts), "something pauses at "+args[0], func() bool { return !isMissing(point) })
+	testproc.Eventually(testOf(ts), "something pauses at "+args[0], func() bool { return !cli.IsMissing(point) })
 	for i, pid := range strings.Fields(ts.ReadFile(point + ".pids")) {
 		ts.Setenv(fmt.Sprint("PID", i+1), pid)
 	}

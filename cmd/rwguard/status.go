@@ -1,158 +1,51 @@
 package main
 
 import (
-	"encoding/json"
 	"fmt"
-	"strconv"
-	"strings"
-	"unicode"
-	"unicode/utf16"
 
+	"github.com/rwguard/rwguard/cmd/rwguard/internal/cli"
+	"github.com/rwguard/rwguard/cmd/rwguard/internal/holders"
+	"github.com/rwguard/rwguard/cmd/rwguard/internal/job"
+	"github.com/rwguard/rwguard/cmd/rwguard/internal/settings"
 	"github.com/rwguard/rwguard/rwfile"
 )
 
-func statusCommand() subcommand {
-	return subcommand{
-		name:    "status",
-		summary: "show who holds a lock and how many wait",
-		forms:   []string{"[--json] [FILE]"},
-		details: "It takes no lock and creates nothing. Without FILE: $RWGUARD_FILE, else\n.rwguard.lock.\n",
-		flags:   func() []flag { return statusFlags(nil) },
-		run:     status,
+func statusCommand() cli.Subcommand {
+	return cli.Subcommand{
+		Name:    "status",
+		Summary: "show who holds a lock and how many wait",
+		Forms:   []string{"[--json] [FILE]"},
+		Details: "It takes no lock and creates nothing. Without FILE: $RWGUARD_FILE, else\n.rwguard.lock.\n",
+		Flags:   func() []cli.Flag { return statusFlags(nil) },
+		Run:     status,
 	}
 }
 
-// A statusReport is the output of status. Scripts depend on its JSON form.
-type statusReport struct {
-	Path    string         `json:"path"`
-	State   string         `json:"state"`
-	Backend string         `json:"backend"`
-	Policy  string         `json:"policy"`
-	Holders []holderReport `json:"holders"`
-	Waiting *int           `json:"waiting"` // nil if unknown
-
-	Stopped    []holderReport `json:"stopped,omitempty"`
-	Elsewhere  bool           `json:"elsewhere,omitempty"`
-	OtherQueue bool           `json:"other_queue,omitempty"`
-}
-
-type holderReport struct {
-	PID     int    `json:"pid"`
-	User    string `json:"user"`
-	Mode    string `json:"mode"`
-	Command string `json:"command"`
-	Heir    bool   `json:"heir"`
-}
-
-func statusFlags(asJSON *bool) []flag {
-	return []flag{{long: "json", help: "print one JSON object", set: enable(asJSON)}}
+func statusFlags(asJSON *bool) []cli.Flag {
+	return []cli.Flag{{Long: "json", Help: "print one JSON object", Set: cli.Enable(asJSON)}}
 }
 
 func status(args []string) error {
 	var asJSON bool
-	paths, err := operands(args, statusFlags(&asJSON), 1)
+	paths, err := cli.Operands(args, statusFlags(&asJSON), 1)
 	if err != nil {
 		return err
 	}
-	path := append(paths, defaultFile())[0]
+	path := append(paths, settings.DefaultFile())[0]
 	if path == "" {
-		return asUsage(errEmptyName)
+		return cli.AsUsage(job.ErrEmptyName)
 	}
 	s, err := rwfile.Inspect(path)
 	if err != nil {
 		return err
 	}
-	r := newStatusReport(withoutSelf(s))
-	text := r.text()
+	r := holders.NewReport(s)
+	text := r.Text()
 	if asJSON {
-		if text, err = r.json(); err != nil {
+		if text, err = r.JSON(); err != nil {
 			return err
 		}
 	}
 	_, err = fmt.Println(text)
 	return err
-}
-
-func newStatusReport(s rwfile.Status) statusReport {
-	r := statusReport{Path: s.Path, State: s.State.String(), Backend: "none", Policy: "none", Holders: []holderReport{}, Elsewhere: s.Elsewhere, OtherQueue: s.OtherQueue}
-	switch {
-	case len(s.Backends) == 1:
-		r.Backend = s.Backends[0].String()
-	case len(s.Backends) > 1:
-		r.Backend = "mixed"
-	case s.State == rwfile.StateUnknown:
-		r.Backend = "unknown"
-	}
-	switch {
-	case s.Policy != 0:
-		r.Policy = s.Policy.String()
-	case r.Backend != "none" && r.Backend != rwfile.Flock.String():
-		r.Policy = "unknown"
-	}
-	for _, h := range s.Holders {
-		r.Holders = append(r.Holders, newHolderReport(h))
-	}
-	for _, h := range s.Stopped {
-		r.Stopped = append(r.Stopped, newHolderReport(h))
-	}
-	if s.Waiting != rwfile.Unknown {
-		r.Waiting = &s.Waiting
-	}
-	return r
-}
-
-func newHolderReport(h rwfile.Holder) holderReport {
-	mode := "waiting"
-	if h.Mode != 0 {
-		mode = h.Mode.String()
-	}
-	return holderReport{h.PID, h.User, mode, commandLine(h.Command), h.Heir}
-}
-
-func (h holderReport) text() string {
-	inherited := ""
-	if h.Heir {
-		inherited = " (inherited)"
-	}
-	return fmt.Sprintf("pid %d, user %s, %s%s: %s", h.PID, escape(h.User), h.Mode, inherited, escape(h.Command))
-}
-
-func (r statusReport) text() string {
-	waiting := "unknown"
-	if r.Waiting != nil {
-		waiting = strconv.Itoa(*r.Waiting)
-	}
-	var b strings.Builder
-	fmt.Fprintf(&b, "path:    %s\nstate:   %s\nbackend: %s\npolicy:  %s\nwaiting: %s", escape(r.Path), r.State, r.Backend, r.Policy, waiting)
-	for _, h := range r.Holders {
-		b.WriteString("\nholder:  " + h.text())
-	}
-	if r.Elsewhere {
-		b.WriteString("\nholder:  on another host")
-	} else if len(r.Holders) == 0 && r.State != rwfile.StateFree.String() {
-		b.WriteString("\nholder:  unknown")
-	}
-	for _, h := range r.Stopped {
-		b.WriteString("\nstopped: " + h.text())
-	}
-	if r.OtherQueue {
-		b.WriteString("\nalso:    " + otherQueue)
-	}
-	return b.String()
-}
-
-// json also escapes the control characters that JSON allows, such as DEL and C1.
-func (r statusReport) json() (string, error) {
-	data, err := json.Marshal(r)
-	var b strings.Builder
-	for _, c := range string(data) {
-		if unicode.IsPrint(c) {
-			b.WriteRune(c)
-			continue
-		}
-		for _, unit := range utf16.AppendRune(nil, c) {
-			fmt.Fprintf(&b, `\u%04x`, unit)
-		}
-	}
-	return b.String(), err
 }

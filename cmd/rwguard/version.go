@@ -4,17 +4,19 @@ import (
 	"fmt"
 	"runtime"
 	"runtime/debug"
+
+	"github.com/rwguard/rwguard/cmd/rwguard/internal/cli"
 )
 
 // commit is set by the Makefile.
 var commit string
 
-func versionCommand() subcommand {
-	return subcommand{name: "version", summary: "print the version", run: version}
+func versionCommand() cli.Subcommand {
+	return cli.Subcommand{Name: "version", Summary: "print the version", Run: version}
 }
 
 func version(args []string) error {
-	if _, err := operands(args, nil, 0); err != nil {
+	if _, err := cli.Operands(args, nil, 0); err != nil {
 		return err
 	}
 	v, from := "(unknown)", ""

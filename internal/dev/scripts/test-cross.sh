@@ -18,7 +18,7 @@ for target in arm64:aarch64 s390x:s390x; do
 	GOARCH=${target%:*} TESTPROC_EMULATOR=$qemu "$GO" test -count 1 -timeout 30m -exec "$qemu" \
 		-run '^Test(Conformance|FormatIsFrozen|Set(Op|Sl|Pe))' ./ipc ./rwfile
 	GOARCH=${target%:*} TESTPROC_EMULATOR=$qemu "$GO" test -count 1 -timeout 30m -exec "$qemu" \
-		./internal/... ./cmd/rwguard/internal/signals
+		./internal/... ./cmd/rwguard/internal/child/signals
 done
 
 echo "== windows/amd64"

@@ -11,7 +11,7 @@ import (
 	"os/exec"
 	"syscall"
 
-	"github.com/rwguard/rwguard/cmd/rwguard/internal/signals"
+	"github.com/rwguard/rwguard/cmd/rwguard/internal/child/signals"
 )
 
 // A Command is a program and its arguments, or with Shell one string for the system shell.

@@ -8,7 +8,7 @@ import (
 
 	"golang.org/x/sys/unix"
 
-	"github.com/rwguard/rwguard/cmd/rwguard/internal/signals"
+	"github.com/rwguard/rwguard/cmd/rwguard/internal/child/signals"
 )
 
 // This file runs a command as a C program would that never thinks of signals.

@@ -11,8 +11,8 @@ import (
 
 	"golang.org/x/sys/unix"
 
-	"github.com/rwguard/rwguard/cmd/rwguard/internal/sentinel"
-	"github.com/rwguard/rwguard/cmd/rwguard/internal/signals"
+	"github.com/rwguard/rwguard/cmd/rwguard/internal/child/sentinel"
+	"github.com/rwguard/rwguard/cmd/rwguard/internal/child/signals"
 	"github.com/rwguard/rwguard/internal/procfs"
 )
 

@@ -11,7 +11,7 @@ import (
 
 	"golang.org/x/sys/windows"
 
-	"github.com/rwguard/rwguard/cmd/rwguard/internal/signals"
+	"github.com/rwguard/rwguard/cmd/rwguard/internal/child/signals"
 )
 
 // A Runner runs one command and stands in for it.

@@ -10,7 +10,7 @@ import (
 
 	"golang.org/x/sys/unix"
 
-	"github.com/rwguard/rwguard/cmd/rwguard/internal/signals"
+	"github.com/rwguard/rwguard/cmd/rwguard/internal/child/signals"
 )
 
 // Interruptibly calls wait, and cancels its context on a signal that would have

@@ -1,0 +1,164 @@
+// Package job is what read, write and update share: their flags, the wait for
+// the lock, the run of the command under it, and the words for a failure.
+package job
+
+import (
+	"errors"
+	"fmt"
+	"slices"
+	"time"
+
+	"github.com/rwguard/rwguard/cmd/rwguard/internal/child"
+	"github.com/rwguard/rwguard/cmd/rwguard/internal/cli"
+	"github.com/rwguard/rwguard/cmd/rwguard/internal/job/update"
+	"github.com/rwguard/rwguard/cmd/rwguard/internal/settings"
+	"github.com/rwguard/rwguard/cmd/rwguard/internal/slips"
+	"github.com/rwguard/rwguard/rwfile"
+)
+
+const noDescriptor = -1
+
+// A Job is a checked command line of read, write or update.
+type Job struct {
+	mode     rwfile.Mode
+	updates  bool // the command is a filter of the last file
+	files    []file
+	command  child.Command
+	fd       int    // locked in place of files, unless noDescriptor
+	doubtful string // a file that may have been meant as the command
+
+	nonblock       bool
+	timeout        time.Duration
+	conflictExit   int
+	verbose, quiet bool
+
+	keep, reenter   bool
+	mkdir, noCreate bool
+	fileFlag        string // one that was given, and makes no sense with fd
+
+	rules update.Rules
+
+	backend      rwfile.Backend
+	backendNamed bool
+	policy       rwfile.Policy // zero if none was named
+	options      []rwfile.Option
+}
+
+type file struct {
+	path string
+	mode rwfile.Mode
+}
+
+// New returns a job of read or write.
+func New(mode rwfile.Mode) *Job {
+	return &Job{mode: mode, fd: noDescriptor, timeout: settings.Forever, conflictExit: exitBusy}
+}
+
+func (j *Job) name() string {
+	if j.updates {
+		return "update"
+	}
+	return j.mode.String()
+}
+
+// parse looks at files to find slips, but changes none.
+func (j *Job) parse(args []string) error {
+	flags := j.Flags()
+	at, command, err := cli.ParseFlags(args, flags)
+	typed := slips.Line{Subcommand: j.name(), Mode: j.mode.String(), Flags: flags, Args: args, FilesAt: at, Shell: j.command.Shell}
+	if slip := typed.WrongDash(err); slip != nil {
+		return slip
+	}
+	switch {
+	case err != nil:
+		err = typed.Explain(err)
+	case j.fd == noDescriptor:
+		err = j.setWork(typed, command)
+	case j.fileFlag != "":
+		err = fmt.Errorf("%s makes no sense with --fd, which locks an open file and exits", j.fileFlag)
+	case len(at) > 0 || command != nil:
+		err = errors.New("--fd takes no FILE and no command: the lock stays on the descriptor for the commands that follow")
+	}
+	if err != nil {
+		return err
+	}
+	j.nonblock = j.nonblock || j.timeout == 0
+	j.verbose = j.verbose && !j.quiet
+	return j.completeOptions()
+}
+
+// setWork takes the files, and the words after "--".
+func (j *Job) setWork(typed slips.Line, command []string) (err error) {
+	if err := j.setCommand(command); err != nil {
+		return typed.Explain(err)
+	}
+	if j.doubtful, err = typed.CommandAmongFiles(j.command.Args[0]); err != nil {
+		return err
+	}
+	paths := typed.Files()
+	switch {
+	case j.updates && len(paths) == 0:
+		return errors.New("no FILE to update")
+	case j.updates && len(paths) > 1:
+		return typed.Explain(errors.New("only one FILE can be updated"))
+	}
+	for _, path := range paths {
+		if err := j.addFile(path, j.mode); err != nil {
+			return err
+		}
+	}
+	if !slices.ContainsFunc(j.files, func(f file) bool { return f.mode == j.mode }) {
+		j.files = append(j.files, file{settings.DefaultFile(), j.mode})
+	}
+	return nil
+}
+
+func (j *Job) completeOptions() (err error) {
+	if !j.backendNamed {
+		if j.backend, err = settings.DefaultBackend(); err != nil {
+			return err
+		}
+	}
+	j.options = append(j.options, rwfile.WithBackend(j.backend))
+	if j.reenter {
+		j.options = append(j.options, extra.Reenter())
+	}
+	switch {
+	case j.mkdir && j.noCreate:
+		return errors.New("give either --mkdir or --no-create, not both")
+	case j.mkdir && slices.ContainsFunc(j.files, func(f file) bool { return hasUnexpandedTilde(f.path) }):
+		return errors.New(tildeAdvice + ", or ./~ to create one")
+	case j.mkdir:
+		j.options = append(j.options, rwfile.WithMkdir())
+	case j.noCreate:
+		j.options = append(j.options, rwfile.WithoutCreate())
+	}
+	return nil
+}
+
+// ErrEmptyName refuses "" as a FILE, which an unset variable usually causes.
+var ErrEmptyName = errors.New("a file name is empty")
+
+// setCommand takes the words after "--".
+func (j *Job) setCommand(words []string) error {
+	switch {
+	case j.command.Shell && words != nil:
+		return errors.New("give either -c or '--' and a command, not both")
+	case j.command.Shell:
+		return nil
+	case words == nil:
+		return slips.ErrNoCommand
+	case len(words) == 0:
+		return errors.New("no command after '--'")
+	}
+	j.command.Args = words
+	return nil
+}
+
+func (j *Job) addFile(path string, mode rwfile.Mode) error {
+	if path == "" {
+		return ErrEmptyName
+	}
+	j.files = append(j.files, file{path, mode})
+	return nil
+}

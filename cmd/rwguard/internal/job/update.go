@@ -1,0 +1,62 @@
+package job
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"io/fs"
+
+	"github.com/rwguard/rwguard/cmd/rwguard/internal/child"
+	"github.com/rwguard/rwguard/cmd/rwguard/internal/cli"
+	"github.com/rwguard/rwguard/cmd/rwguard/internal/job/update"
+	"github.com/rwguard/rwguard/rwfile"
+)
+
+// NewUpdate returns a job of update.
+func NewUpdate() *Job {
+	j := New(rwfile.Write)
+	j.updates = true
+	return j
+}
+
+// updateFlags are those that read and write lack.
+func (j *Job) updateFlags() []cli.Flag {
+	return []cli.Flag{
+		{Long: "if-empty", Value: "WHAT", Choices: []string{"save", "replace", "fail"}, Help: "save (default), replace or fail if FILE is emptied", Set: j.setIfEmpty},
+		{Long: "if-changed", Help: "leave FILE alone if the output is the same", Set: cli.Enable(&j.rules.IfChanged)},
+	}
+}
+
+func (j *Job) setIfEmpty(word string) error {
+	choice, ok := map[string]update.IfEmpty{"save": update.Save, "replace": update.Replace, "fail": update.Fail}[word]
+	if !ok {
+		return errors.New("want save, replace or fail")
+	}
+	j.rules.IfEmpty = choice
+	return nil
+}
+
+// update passes the file of m, which g holds, through the job's command.
+func (j *Job) update(runner *child.Runner, run func(child.Command) (child.End, error), g *rwfile.Guard, m *rwfile.Mutex) (child.End, error) {
+	path := j.files[len(j.files)-1].path
+	u := update.Update{Rules: j.rules, Filter: j.command, Runner: runner, Run: run}
+	result, err := u.Do(func(fill update.Fill) error { return extra.Rewrite(context.Background(), g, m, fill) })
+	switch {
+	case result.SavedAs != "":
+		cli.Say("%s: the output is empty; the old contents are kept in %s", cli.Quote(path), cli.Quote(result.SavedAs))
+	case result.NotSaved != nil:
+		cli.Say("%s: the output is empty, and the old contents cannot be kept: %s", cli.Quote(path), cli.Describe(result.NotSaved))
+	}
+	if pathErr, ok := err.(*fs.PathError); ok {
+		err = pathErr.Err // it may name the temporary file
+	}
+	switch err {
+	case nil:
+		return result.End, nil
+	case update.ErrChanged:
+		err = fmt.Errorf("%w; for a command that edits the file itself, use 'rwguard write'", err)
+	case update.ErrEmpty:
+		err = fmt.Errorf("%w, and --if-empty fail was given", err)
+	}
+	return result.End, &fs.PathError{Op: "update", Path: path, Err: err}
+}

@@ -1,0 +1,97 @@
+package slips
+
+import (
+	"errors"
+	"fmt"
+	"slices"
+	"strings"
+
+	"github.com/rwguard/rwguard/cmd/rwguard/internal/cli"
+)
+
+// Explain adds the likely cause to the error of a line that does not parse.
+func (l Line) Explain(err error) error {
+	files := l.Files()
+	if err == ErrNoCommand && len(files) == 1 && cli.IsNumber(files[0]) && !l.updates() {
+		at := l.FilesAt[0]
+		return &cli.UsageError{Problem: "no command: to lock a descriptor, write --fd", Try: l.corrected(l.Args[:at], []string{"--fd"}, l.Args[at:])}
+	}
+	n, found := likelyCommand(files, err != cli.ErrHelp && !l.Shell && !slices.Contains(l.Args, "--"))
+	if !found {
+		if unknown, ok := errors.AsType[*cli.UnknownFlag](err); ok && insteadOfFlockFlag(unknown) != "" {
+			return fmt.Errorf("unknown flag %s: %s, or use 'rwguard flock', which has all of flock(1)'s flags", cli.Quote(unknown.Word), insteadOfFlockFlag(unknown))
+		}
+		return err
+	}
+	problem := fmt.Sprintf("if %s is the command, put '--' before it", cli.Quote(files[n]))
+	switch {
+	case err == ErrNoCommand:
+		problem = err.Error()
+	case err != cli.ErrHelp:
+		problem = err.Error() + "; " + problem
+	}
+	return &cli.UsageError{Problem: problem, Try: l.withCommandFrom(n)}
+}
+
+// likelyCommand looks for the command among files. If the line has no other, it needs less evidence.
+func likelyCommand(files []string, noOther bool) (n int, found bool) {
+	for n := 1; n < len(files); n++ {
+		if isCommand(files[n]) {
+			return n, true
+		}
+	}
+	if noOther && len(files) > 0 && isBare(files[0]) && isCommand(files[0]) {
+		return 0, true
+	}
+	return 1, noOther && len(files) > 1
+}
+
+func insteadOfFlockFlag(f *cli.UnknownFlag) string {
+	name, _, _ := strings.Cut(f.Word, "=")
+	if f.Letter != '-' && f.Closest == "" {
+		name = "-" + string(f.Letter)
+	}
+	switch name {
+	case "-s", "--shared":
+		return "for a shared lock write 'rwguard read'"
+	case "-x", "-e", "--exclusive":
+		return "for an exclusive lock write 'rwguard write' without it"
+	case "--nb", "--nonblocking":
+		return "write -n"
+	case "-o", "--close":
+		return "leave it out, since the lock ends when the command exits"
+	case "-u", "--unlock":
+		return "close the descriptor to unlock it"
+	case "-F", "--no-fork", "--fcntl", "--start", "--length":
+		return "leave it out"
+	}
+	return ""
+}
+
+// WrongDash refuses a flag or a "--" that a word processor or a web page has set with another dash.
+func (l Line) WrongDash(parseErr error) error {
+	suspects := l.Files()
+	if unknown, ok := errors.AsType[*cli.UnknownFlag](parseErr); ok {
+		suspects = append(suspects, unknown.Word)
+	}
+	var slip *cli.UsageError
+	for _, word := range suspects {
+		err := cli.CheckDash(word)
+		if err == nil {
+			continue
+		}
+		if slip == nil {
+			slip = &cli.UsageError{Problem: err.Error(), Try: l.corrected(l.Args), Insist: l.insist(word)}
+		}
+		name, dashes := strings.TrimLeftFunc(word, cli.IsDash), "-"
+		long, _, _ := strings.Cut("--"+name, "=")
+		if name == "" || slices.ContainsFunc(l.Flags, func(f cli.Flag) bool { return slices.Contains(f.Spellings(), long) }) {
+			dashes = "--"
+		}
+		slip.Try[slices.Index(slip.Try, word)] = dashes + name
+	}
+	if slip == nil {
+		return nil
+	}
+	return slip
+}
