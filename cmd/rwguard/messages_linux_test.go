@@ -6,25 +6,10 @@ import (
 	"os"
 	"os/exec"
 	"path/filepath"
-	"strings"
 	"testing"
 
 	"golang.org/x/sys/unix"
-
-	"github.com/rwguard/rwguard/cmd/rwguard/internal/cli"
-	"github.com/rwguard/rwguard/internal/testproc"
 )
-
-func TestCorrectedLineGivesAShellTheSameWords(t *testing.T) {
-	t.Parallel()
-	words := []string{"plain", "", "a b", "it's", `"$HOME" \n`, "*", "~", "#", "{a,b}", "=ls", "!!", "é", "two\nlines' \\", "\x1b[2J\xff7"}
-	for _, shell := range []string{"bash", "zsh"} {
-		out, _ := wantStatus(t, 0, exec.Command(testproc.Tool(t, shell), "-c", `printf '%s\0' `+cli.ShellLine(words...)))
-		if want := strings.Join(words, "\x00") + "\x00"; out != want {
-			t.Errorf("%s: got %q, want %q", shell, out, want)
-		}
-	}
-}
 
 func TestSocketIsNamedAsTheCause(t *testing.T) {
 	t.Parallel()

@@ -5,6 +5,7 @@ import (
 	"errors"
 	"fmt"
 	"slices"
+	"strconv"
 	"strings"
 )
 
@@ -134,4 +135,13 @@ func Enable(b *bool) func(string) error {
 		*b = true
 		return nil
 	}
+}
+
+// WholeNumber parses a flag's value. Its error offers no negative number, even where one is let through.
+func WholeNumber[N int | int64](text string, least, most N) (N, error) {
+	n, err := strconv.ParseInt(text, 10, 64)
+	if err != nil || n < int64(least) || n > int64(most) {
+		return 0, fmt.Errorf("want a whole number from %d to %d", max(least, 0), most)
+	}
+	return N(n), nil
 }

@@ -42,7 +42,7 @@ func (j *job) options() []cli.Flag {
 	bound := func(n *int64) func(string) error {
 		return func(text string) (err error) {
 			j.fcntl = true
-			*n, err = decimal(text, 0, math.MaxInt64)
+			*n, err = decimal[int64](text, 0, math.MaxInt64)
 			return err
 		}
 	}
@@ -163,23 +163,18 @@ func findOption(options []cli.Flag, spelling string) (found cli.Flag, err error)
 // cSpace is what C's conversions skip before a number.
 const cSpace = " \t\n\v\f\r"
 
-func decimal(text string, least, most int64) (int64, error) {
-	n, err := strconv.ParseInt(strings.TrimLeft(text, cSpace), 10, 64)
-	if err != nil || n < least || n > most {
-		return 0, fmt.Errorf("want a whole number from %d to %d", max(least, 0), most)
-	}
-	return n, nil
+func decimal[N int | int64](text string, least, most N) (N, error) {
+	return cli.WholeNumber(strings.TrimLeft(text, cSpace), least, most)
 }
 
-func (j *job) setFD(text string) error {
-	n, err := decimal(text, math.MinInt32, math.MaxInt32) // a negative one fails like any that is not open
-	j.fd, j.givenFD = int(n), true
+func (j *job) setFD(text string) (err error) {
+	j.givenFD = true
+	j.fd, err = decimal(text, math.MinInt32, math.MaxInt32) // a negative one fails like any that is not open
 	return err
 }
 
-func (j *job) setConflictExit(text string) error {
-	n, err := decimal(text, 0, math.MaxUint8)
-	j.conflictExit = int(n)
+func (j *job) setConflictExit(text string) (err error) {
+	j.conflictExit, err = decimal(text, 0, math.MaxUint8)
 	return err
 }
 

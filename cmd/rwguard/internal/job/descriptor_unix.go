@@ -12,6 +12,7 @@ import (
 
 	"github.com/rwguard/rwguard/cmd/rwguard/internal/child"
 	"github.com/rwguard/rwguard/cmd/rwguard/internal/descriptor"
+	"github.com/rwguard/rwguard/cmd/rwguard/internal/holders"
 	"github.com/rwguard/rwguard/internal/filelock"
 	"github.com/rwguard/rwguard/internal/inherit"
 	"github.com/rwguard/rwguard/internal/place"
@@ -100,10 +101,7 @@ func (w *wait) takeDescriptor(ctx context.Context, l *descriptor.Lock, first que
 		return rwfile.ErrBusy
 	}
 	if path := l.Door.Origin.Given; w.speaks() {
-		defer time.AfterFunc(silentWait, func() {
-			s, _ := rwfile.Inspect(path) // a zero Status says that we cannot tell
-			w.announce(path, s)
-		}).Stop()
+		defer time.AfterFunc(silentWait, func() { w.announce(path, holders.Of(path)) }).Stop()
 	}
 	return l.Take(ctx, queue.Wait)
 }

@@ -9,6 +9,7 @@ import (
 	"os"
 	"path/filepath"
 	"strings"
+	"syscall"
 
 	"github.com/rwguard/rwguard/cmd/rwguard/internal/child"
 	"github.com/rwguard/rwguard/cmd/rwguard/internal/cli"
@@ -115,7 +116,7 @@ const tildeAdvice = `there is no directory '~', and the shell leaves a ~ alone i
 func hasUnexpandedTilde(path string) bool { return strings.HasPrefix(path, "~/") && cli.IsMissing("~") }
 
 func canRead(path string) bool {
-	f, err := os.OpenFile(path, os.O_RDONLY|openAtOnce, 0)
-	f.Close() // of nil, an error and no more
+	f, err := os.OpenFile(path, os.O_RDONLY|syscall.O_NONBLOCK, 0) // a FIFO must not make us wait
+	f.Close()                                                      // of nil, an error and no more
 	return err == nil
 }

@@ -2,7 +2,6 @@ package job
 
 import (
 	"errors"
-	"fmt"
 	"io/fs"
 	"math"
 	"strconv"
@@ -76,22 +75,14 @@ func (j *Job) setTimeout(text string) error {
 }
 
 func (j *Job) setConflictExit(text string) (err error) {
-	j.conflictExit, err = wholeNumber(text, 0, math.MaxUint8)
+	j.conflictExit, err = cli.WholeNumber(text, 0, math.MaxUint8)
 	return err
 }
 
 func (j *Job) setMaxReaders(text string) error {
-	n, err := wholeNumber(text, 1, rwfile.MaxReaders)
+	n, err := cli.WholeNumber(text, 1, rwfile.MaxReaders)
 	j.options = append(j.options, rwfile.WithMaxReaders(n))
 	return err
-}
-
-func wholeNumber(text string, least, most int) (int, error) {
-	n, err := strconv.Atoi(text)
-	if err != nil || n < least || n > most {
-		return 0, fmt.Errorf("want a whole number from %d to %d", least, most)
-	}
-	return n, nil
 }
 
 func (j *Job) setBackend(name string) (err error) {
@@ -123,7 +114,7 @@ func (j *Job) setDescriptor(text string) (err error) {
 	if j.fd != noDescriptor {
 		return errors.New("only one descriptor can be given")
 	}
-	if j.fd, err = wholeNumber(text, 0, math.MaxInt32); err != nil {
+	if j.fd, err = cli.WholeNumber(text, 0, math.MaxInt32); err != nil {
 		return errors.New("want the number of an open descriptor, such as 9")
 	}
 	return nil

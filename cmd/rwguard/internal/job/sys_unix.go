@@ -11,9 +11,6 @@ import (
 	"github.com/rwguard/rwguard/internal/procfs"
 )
 
-// openAtOnce keeps the opening of a FIFO from waiting.
-const openAtOnce = syscall.O_NONBLOCK
-
 func ownership(info fs.FileInfo) string {
 	st := info.Sys().(*syscall.Stat_t)
 	return fmt.Sprintf("belongs to %s (uid %d, gid %d) and has mode %04o", cli.Escape(procfs.UserName(int(st.Uid))), st.Uid, st.Gid, st.Mode&0o7777)

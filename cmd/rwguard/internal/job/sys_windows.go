@@ -7,8 +7,6 @@ import (
 	"github.com/rwguard/rwguard/cmd/rwguard/internal/child"
 )
 
-const openAtOnce = 0
-
 func ownership(fs.FileInfo) string { return "is closed to you" }
 
 func (j *Job) lockDescriptor() child.End {

@@ -32,13 +32,13 @@ func (w *wait) notice(path string) []rwfile.Option {
 	if !w.speaks() {
 		return nil
 	}
-	return []rwfile.Option{rwfile.WithWaitNotice(silentWait, func(s rwfile.Status) { w.announce(path, s) })}
+	return []rwfile.Option{rwfile.WithWaitNotice(silentWait, func(s rwfile.Status) { w.announce(path, holders.Summary(s)) })}
 }
 
 func (w *wait) speaks() bool { return !w.job.quiet && (w.job.verbose || child.IsTerminal(os.Stderr)) }
 
-func (w *wait) announce(path string, s rwfile.Status) {
-	cli.Say("waiting for %s%s", cli.Quote(path), holders.Summary(s))
+func (w *wait) announce(path, heldBy string) {
+	cli.Say("waiting for %s%s", cli.Quote(path), heldBy)
 	w.announced.Store(true)
 }
 
