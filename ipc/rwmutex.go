@@ -107,11 +107,11 @@ func (l *RWMutex) lock(ctx context.Context, as side) error {
 		return err
 	}
 	defer waiter.Leave()
-	wait := l.calls.BeginWait(ctx)
+	wait, endWait := l.calls.BeginWait(ctx)
 	if err = waiter.AwaitHead(wait); err == nil {
 		err = l.member.wait(wait, &l.user, as)
 	}
-	if gaveUp := wait.End(); gaveUp != nil {
+	if gaveUp := endWait(); gaveUp != nil {
 		if err == nil {
 			_ = l.unlock(as) // gaveUp is the one to report
 		}

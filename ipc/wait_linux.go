@@ -11,8 +11,6 @@ import (
 	"time"
 
 	"golang.org/x/sys/unix"
-
-	"github.com/rwguard/rwguard/internal/handle"
 )
 
 // wakeSignal cancels a wait. The runtime sends it to itself all the time, so no program minds it.
@@ -48,11 +46,7 @@ func waitSemop(ctx context.Context, id int, ops []Op) error {
 
 	s := &sleeper{thread: unix.Gettid()}
 	defer s.retire()
-	if wait, ok := ctx.(*handle.Wait); ok {
-		wait.Notify(s)
-	} else {
-		defer context.AfterFunc(ctx, s.Wake)()
-	}
+	defer context.AfterFunc(ctx, s.wake)()
 	for {
 		if err := ctx.Err(); err != nil {
 			return err
@@ -69,9 +63,9 @@ type sleeper struct {
 	thread int // zero once the thread may be doing other work
 }
 
-// Wake interrupts the semop, which the kernel never restarts. It repeats,
+// wake interrupts the semop, which the kernel never restarts. It repeats,
 // because a signal that lands just before the call begins is lost.
-func (s *sleeper) Wake() {
+func (s *sleeper) wake() {
 	for pause := 20 * time.Microsecond; s.interrupt(); pause = min(2*pause, 10*time.Millisecond) {
 		time.Sleep(pause)
 		if signal.Ignored(wakeSignal) {
@@ -90,7 +84,7 @@ func (s *sleeper) interrupt() (asleep bool) {
 	if s.thread == 0 {
 		return false
 	}
-	_ = unix.Tgkill(unix.Getpid(), s.thread, wakeSignal) // Wake tries again
+	_ = unix.Tgkill(unix.Getpid(), s.thread, wakeSignal) // wake tries again
 	return true
 }
 

@@ -27,7 +27,7 @@ func (l *lock) wait(ctx context.Context, h *hold, calls *handle.Calls, n *notice
 	}
 	defer calls.End()
 	n.start(l.config, l.origin)
-	wait := calls.BeginWait(ctx)
+	wait, endWait := calls.BeginWait(ctx)
 	// At the gate it has its turn, and must hold up other goroutines no more than a holder would.
 	wasAtGate := false
 	atGate := func() error {
@@ -41,7 +41,7 @@ func (l *lock) wait(ctx context.Context, h *hold, calls *handle.Calls, n *notice
 	if err = waiter.AwaitHead(wait); err == nil {
 		err = l.take(wait, h, queue.Wait, atGate)
 	}
-	gaveUp := wait.End()
+	gaveUp := endWait()
 	if h.late = err == nil && wasAtGate && gaveUp == context.DeadlineExceeded; h.late || gaveUp == nil {
 		return err
 	}

@@ -118,7 +118,7 @@ func (m Mode) operation() int {
 
 // TryLock takes the lock or returns [ErrBusy]. On Linux a failed upgrade loses the shared lock.
 func (f *File) TryLock(mode Mode) error {
-	err := f.quickFlock(mode.operation() | unix.LOCK_NB)
+	err := f.flock(mode.operation() | unix.LOCK_NB)
 	if err == unix.EWOULDBLOCK && f.kind == place.SMB {
 		_ = f.Unlock() // the server granted what this kernel then refused, and would hold that against us
 	}
@@ -133,7 +133,7 @@ func (f *File) Downgrade() error {
 
 // Unlock releases the lock, for all who have a copy of the descriptor.
 func (f *File) Unlock() error {
-	if err := f.quickFlock(unix.LOCK_UN); err != unix.ESTALE {
+	if err := f.flock(unix.LOCK_UN); err != unix.ESTALE {
 		return err
 	}
 	return nil // it went with the file

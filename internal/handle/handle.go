@@ -3,6 +3,7 @@
 package handle
 
 import (
+	"context"
 	"io/fs"
 	"sync"
 	"sync/atomic"
@@ -14,7 +15,7 @@ type Calls struct {
 	state atomic.Uint32 // how many are under way, and closedBit
 
 	mu      sync.Mutex
-	waits   []*Wait
+	waits   map[context.Context]context.CancelFunc
 	drained chan struct{} // made by Close, and closed when no call is under way
 }
 
@@ -43,6 +44,30 @@ func (c *Calls) End() {
 	}
 }
 
+// BeginWait returns a context that is done when ctx is, or when the handle is closed.
+// If the caller has given up, end returns ctx's error or [fs.ErrClosed], which wins over a racing grant.
+func (c *Calls) BeginWait(ctx context.Context) (wait context.Context, end func() error) {
+	wait, cancel := context.WithCancel(ctx)
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	if c.waits == nil {
+		c.waits = make(map[context.Context]context.CancelFunc)
+	}
+	if c.waits[wait] = cancel; c.Closed() {
+		cancel()
+	}
+	return wait, func() error {
+		cancel()
+		c.mu.Lock()
+		defer c.mu.Unlock()
+		delete(c.waits, wait)
+		if err := ctx.Err(); err != nil || !c.Closed() {
+			return err
+		}
+		return fs.ErrClosed
+	}
+}
+
 // Close cancels the waits, and returns when all calls have ended.
 // A second Close returns [fs.ErrClosed].
 func (c *Calls) Close() error {
@@ -53,8 +78,8 @@ func (c *Calls) Close() error {
 	}
 	c.drained = make(chan struct{})
 	underWay := c.state.Or(closedBit)
-	for _, w := range c.waits {
-		go w.cancel()
+	for _, cancel := range c.waits {
+		cancel()
 	}
 	c.mu.Unlock()
 	if underWay > 0 {

@@ -14,11 +14,13 @@ func TestCloseEndsWaitsAndAwaitsCalls(t *testing.T) {
 		if err := c.Begin(); err != nil {
 			t.Fatal(err)
 		}
-		early, closed := c.BeginWait(t.Context()), make(chan error, 1)
+		early, endEarly := c.BeginWait(t.Context())
+		closed := make(chan error, 1)
 		go func() { closed <- c.Close() }()
 		synctest.Wait()
-		for _, wait := range []*Wait{early, c.BeginWait(t.Context())} {
-			if <-wait.Done(); wait.Err() == nil || wait.End() != fs.ErrClosed {
+		late, endLate := c.BeginWait(t.Context())
+		for wait, end := range map[context.Context]func() error{early: endEarly, late: endLate} {
+			if <-wait.Done(); wait.Err() == nil || end() != fs.ErrClosed {
 				t.Fatal("a wait goes on")
 			}
 		}
@@ -35,30 +37,25 @@ func TestCloseEndsWaitsAndAwaitsCalls(t *testing.T) {
 func TestEndSaysWhetherTheCallerGaveUp(t *testing.T) {
 	var c Calls
 	ctx, cancel := context.WithCancel(t.Context())
-	kept, lost := c.BeginWait(ctx), c.BeginWait(ctx)
-	err := kept.End()
-	if cancel(); err != nil || lost.End() != context.Canceled {
+	_, endKept := c.BeginWait(ctx)
+	_, endLost := c.BeginWait(ctx)
+	err := endKept()
+	if cancel(); err != nil || endLost() != context.Canceled {
 		t.Fatal(err)
 	}
 }
 
-type alarm chan struct{}
-
-func (a alarm) Wake() { close(a) }
-
-func TestDeadlineEndsAWaitAndWakesItsSleeper(t *testing.T) {
+func TestDeadlineEndsAWait(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		var c Calls
 		ctx, cancel := context.WithTimeout(t.Context(), time.Second)
 		defer cancel()
-		wait, sleeper := c.BeginWait(ctx), make(alarm)
-		wait.Notify(sleeper)
+		wait, end := c.BeginWait(ctx)
 		if synctest.Wait(); wait.Err() != nil {
 			t.Fatal("ended early")
 		}
 		<-wait.Done()
-		<-sleeper
-		if wait.Err() != context.DeadlineExceeded || wait.End() != context.DeadlineExceeded || len(c.waits) > 0 {
+		if wait.Err() != context.DeadlineExceeded || end() != context.DeadlineExceeded || len(c.waits) > 0 {
 			t.Fatal(wait.Err(), c.waits)
 		}
 	})

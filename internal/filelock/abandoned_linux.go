@@ -7,26 +7,11 @@ import (
 	"runtime"
 	"strconv"
 	"strings"
-	"syscall"
 	"time"
 	"unsafe"
 
 	"golang.org/x/sys/unix"
 )
-
-// quickFlock is flock for operations that do not wait. Where that is certain,
-// it bypasses the scheduler.
-func (f *File) quickFlock(operation int) error {
-	if f.kind.Local() {
-		switch _, _, errno := syscall.RawSyscall6(unix.SYS_FLOCK, uintptr(f.fd), uintptr(operation), 0, 0, 0, 0); errno {
-		case 0:
-			return nil
-		case unix.EWOULDBLOCK:
-			return errno
-		}
-	}
-	return f.flock(operation)
-}
 
 // EndAbandoned interrupts the abandoned calls and returns when they hold
 // nothing. One that succeeded just as the process stopped would otherwise keep
