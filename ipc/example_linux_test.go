@@ -27,6 +27,27 @@ func ExampleRWMutex() {
 	// Output: a writer is told: lock is busy
 }
 
+func ExampleRWMutex_Downgrade() {
+	l, err := ipc.Open(fmt.Sprint("example.com/index/", os.Getpid()))
+	if err != nil {
+		log.Fatal(err)
+	}
+	defer l.Close()
+
+	fmt.Println("without the lock:", l.Downgrade() == ipc.ErrNotHeld)
+	if err := l.Lock(context.Background()); err != nil {
+		log.Fatal(err)
+	}
+	if err := l.Downgrade(); err != nil {
+		log.Fatal(err)
+	}
+	defer l.RUnlock()
+	fmt.Println("a writer is told:", l.TryLock())
+	// Output:
+	// without the lock: true
+	// a writer is told: lock is busy
+}
+
 func ExampleSet() {
 	slots, err := ipc.CreateSet(ipc.Private, 1, 0o600)
 	if err != nil {

@@ -159,6 +159,9 @@ func (m *member) release(u *user, as side) (done bool, err error) {
 func (m *member) downgrade(u *user) error {
 	m.mu.Lock()
 	defer m.mu.Unlock()
+	if u.holds[writing] == 0 {
+		return ErrNotHeld
+	}
 	u.holds[writing]--
 	u.holds[reading]++
 	err := m.giveBack(writing, semaphores.downgrade)

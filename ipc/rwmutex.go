@@ -70,6 +70,10 @@ func (l *RWMutex) RUnlock() error { return l.unlock(reading) }
 // Unlock ends the write hold taken through l, or returns [ErrNotHeld].
 func (l *RWMutex) Unlock() error { return l.unlock(writing) }
 
+// Downgrade turns the write hold taken through l into a read hold, with no
+// writer in between, or returns [ErrNotHeld].
+func (l *RWMutex) Downgrade() error { return l.member.downgrade(&l.user) }
+
 // Policy returns the policy in use.
 func (l *RWMutex) Policy() Policy { return l.member.policy() }
 

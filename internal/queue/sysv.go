@@ -9,15 +9,11 @@ import (
 	"github.com/rwguard/rwguard/internal/access"
 	"github.com/rwguard/rwguard/internal/filelock"
 	"github.com/rwguard/rwguard/internal/place"
-	"github.com/rwguard/rwguard/internal/private"
 	"github.com/rwguard/rwguard/ipc"
 )
 
 // A sysv is the lock of package ipc. It is its own Turn.
-type sysv struct {
-	lock *ipc.RWMutex
-	sems private.Semaphores
-}
+type sysv struct{ lock *ipc.RWMutex }
 
 func openSysV(who access.Policy, c Config) (Queue, error) {
 	q, err := openSet(who.Place.Name, who, c)
@@ -55,18 +51,24 @@ func openSet(name place.Name, who access.Policy, c Config) (Queue, error) {
 	if err != nil {
 		return nil, err
 	}
-	return &sysv{lock, private.SemaphoresOf(lock)}, nil
+	return &sysv{lock}, nil
 }
 
 func (q *sysv) Enter(ctx context.Context, mode filelock.Mode, how Entry) (Turn, error) {
 	var err error
-	switch write := mode == filelock.Exclusive; how {
-	case Nested:
+	switch write := mode == filelock.Exclusive; {
+	case how == Nested:
 		return NoTurn{}, nil
-	case Wait:
-		err = q.sems.Wait(ctx, write)
+	case how == FastPath && q.lock.Policy() == ipc.Stepwise:
+		err = ipc.ErrBusy // the paper's listing has no try
+	case how == Wait && write:
+		err = q.lock.Lock(ctx)
+	case how == Wait:
+		err = q.lock.RLock(ctx)
+	case write:
+		err = q.lock.TryLock()
 	default:
-		err = q.sems.Try(write, how == FastPath)
+		err = q.lock.TryRLock()
 	}
 	switch {
 	case err == nil:
@@ -78,10 +80,13 @@ func (q *sysv) Enter(ctx context.Context, mode filelock.Mode, how Entry) (Turn, 
 }
 
 func (q *sysv) Leave(mode filelock.Mode) error {
-	return unlessRemoved(q.sems.Release(mode == filelock.Exclusive))
+	if mode == filelock.Exclusive {
+		return unlessRemoved(q.lock.Unlock())
+	}
+	return unlessRemoved(q.lock.RUnlock())
 }
 
-func (q *sysv) Downgrade() error { return unlessRemoved(q.sems.Downgrade()) }
+func (q *sysv) Downgrade() error { return unlessRemoved(q.lock.Downgrade()) }
 
 func unlessRemoved(err error) error {
 	if err == nil || err == ipc.ErrRemoved {
