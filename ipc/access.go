@@ -66,7 +66,7 @@ func (s snapshot) grant(perm Perm, own int16) {
 func (s snapshot) fit(perm Perm) Perm {
 	perm = perm.marked()
 	// The Access has judged our own group, but group rights also go to the creator's.
-	if gid := s.info.CreatorGID; gid != os.Getegid() && gid != perm.GID && gid != s.info.CreatorUID && perm.Mode&0o006 == 0 {
+	if gid := s.info.CreatorGID; gid != perm.GID && gid != s.info.CreatorUID && perm.Mode&0o006 == 0 && gid != os.Getegid() {
 		perm.Mode &^= 0o060
 	}
 	return perm

@@ -84,11 +84,12 @@ func (s snapshot) vet(f fingerprint, who Access) error {
 
 func create(key Key, perm Perm) (snapshot, error) {
 	// A sandbox that allows semget but not the other calls would leave us with
-	// a set that we cannot remove, so try those on a set that cannot exist.
-	none := Set{id: -1}
-	for _, err := range []error{none.try(Op{}), none.Remove()} {
-		if err != nil && err != ErrRemoved {
-			return snapshot{}, err
+	// a set that we cannot remove, so at first try those on a set that cannot exist.
+	if none := (Set{id: -1}); !undoWorks.Load() {
+		for _, err := range []error{none.try(Op{}), none.Remove()} {
+			if err != nil && err != ErrRemoved {
+				return snapshot{}, err
+			}
 		}
 	}
 	set, err := CreateSet(key, setSize, perm.marked().Mode)

@@ -42,6 +42,7 @@ type Audience struct {
 	// Mode is the file's permissions.
 	Mode fs.FileMode
 
+	euid     int
 	barriers []barrier // the file, then its directory, and so on up
 	// plantable is set if anybody can make a file of the directory's group in it.
 	plantable bool
@@ -51,10 +52,20 @@ type Audience struct {
 // on a file in the same directory: the kernel guards the way there. A missing
 // file is taken to be created with perm, less the umask unless exact.
 func Beside(path string, perm fs.FileMode, exact bool) Audience {
-	var a Audience
-	var file, dir syscall.Stat_t
-	a.Missing = syscall.Stat(path, &file) != nil
-	_ = syscall.Stat(filepath.Dir(path), &dir) // Of minds a failure
+	return within(statDir(filepath.Dir(path)), path, perm, exact)
+}
+
+// statDir takes a directory that it cannot see to be closed to others.
+func statDir(path string) (dir syscall.Stat_t) {
+	if syscall.Stat(path, &dir) != nil {
+		return syscall.Stat_t{Uid: uint32(os.Geteuid())}
+	}
+	return dir
+}
+
+func within(dir syscall.Stat_t, path string, perm fs.FileMode, exact bool) Audience {
+	var file syscall.Stat_t
+	a := Audience{Missing: syscall.Stat(path, &file) != nil, euid: os.Geteuid()}
 	inherits := dir.Mode&syscall.S_ISGID != 0
 	a.plantable = inherits && dir.Mode&0o002 != 0
 
@@ -62,7 +73,7 @@ func Beside(path string, perm fs.FileMode, exact bool) Audience {
 		if a.Mode = perm.Perm(); !exact {
 			a.Mode &^= procfs.Umask()
 		}
-		file.Uid, file.Gid = uint32(os.Geteuid()), uint32(os.Getegid())
+		file.Uid, file.Gid = uint32(a.euid), uint32(os.Getegid())
 		if inherits {
 			file.Gid = dir.Gid
 		}
@@ -75,19 +86,19 @@ func Beside(path string, perm fs.FileMode, exact bool) Audience {
 
 // Of is like [Beside], but also minds the directories on the way.
 func Of(path string, perm fs.FileMode, exact bool) Audience {
-	a := Beside(path, perm, exact)
+	dir := statDir(filepath.Dir(path))
+	a := within(dir, path, perm, exact)
 	if !filepath.IsAbs(path) {
 		// The way to the working directory is closed, so assume the worst of it.
-		a.barriers = append(a.barriers, barrier{uid: os.Geteuid()})
+		a.barriers = append(a.barriers, barrier{uid: a.euid})
 		return a
 	}
 	for up := filepath.Dir(path); up != path; path, up = up, filepath.Dir(up) {
-		if b := a.barriers[len(a.barriers)-1]; !b.group && !b.other && b.named == nil && b.uid == os.Geteuid() {
+		if b := a.barriers[len(a.barriers)-1]; !b.group && !b.other && b.named == nil && b.uid == a.euid {
 			break // nobody else gets this far
 		}
-		var dir syscall.Stat_t
-		if syscall.Stat(up, &dir) != nil {
-			dir = syscall.Stat_t{Uid: uint32(os.Geteuid())}
+		if len(a.barriers) > 1 {
+			dir = statDir(up)
 		}
 		a.barriers = append(a.barriers, barrierAt(up, &dir, fs.FileMode(dir.Mode), search))
 	}
@@ -109,7 +120,7 @@ type Rights struct {
 // Rights returns as much of the audience as an owner, a group and a mode can
 // express. UID and GID are the caller's where no other deserves the place.
 func (a Audience) Rights() Rights {
-	r := Rights{UID: os.Geteuid(), GID: os.Getegid()}
+	r := Rights{UID: a.euid, GID: os.Getegid()}
 	if r.Everyone = a.admitsAllOf(noGroup); r.Everyone {
 		r.UID, r.Group = a.barriers[0].uid, true
 		return r

@@ -21,7 +21,7 @@ func (a Audience) TrustsCreator(uid, gid int, proof string) bool {
 		// writer's queue would be the greater harm.
 		a.barriers = a.barriers[1:]
 	}
-	return uid == 0 || uid == os.Geteuid() || a.admits(uid, func(group int) bool {
+	return uid == 0 || uid == a.euid || a.admits(uid, func(group int) bool {
 		return group == gid || a.proves(proof, uid, group) || runsInGroup(uid, group)
 	})
 }

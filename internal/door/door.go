@@ -146,7 +146,7 @@ func (d *Door) moved(now sight) bool {
 	d.mu.Lock()
 	defer d.mu.Unlock()
 	comparable := now.file.Links > 0 && !now.file.HasOtherNames() && !d.Who.Place.Network
-	if comparable && now == d.checked {
+	if comparable && (now == d.checked || now == sight{file: d.Who.Place.Seen}) {
 		return false
 	}
 	if !d.Origin.Leads(d.Who.Place) {

@@ -69,6 +69,8 @@ type Place struct {
 	Spelled Name
 	// Link is the symlink that Path ends in, if any: "sed -i" replaces that.
 	Link *Entry
+	// Seen is the file that Path led to just before all this was worked out, if any.
+	Seen Stat
 	// Network is set if other hosts may use the directory.
 	Network bool
 	// SMB is set if they do so through that protocol.
@@ -115,6 +117,7 @@ func (o *Origin) Locate() (*Place, error) {
 		return nil, syscall.ENOENT
 	}
 	p := &Place{Path: o.Anchored()}
+	p.Seen, _ = StatPath(p.Path)
 	var err error
 	if p.Real, err = resolve(p.Path); err != nil {
 		return nil, err
@@ -130,11 +133,10 @@ func (o *Origin) Locate() (*Place, error) {
 		}
 	}
 	kind := kindAt(p.Dir)
-	if p.Network, p.SMB = kind.Remote(), kind == SMB; !p.Network && kindAt(p.Real).Remote() {
+	p.Network, p.SMB = kind.Remote(), kind == SMB
+	if !p.Network && p.Seen.Owner.Mode.IsDir() && kindAt(p.Real).Remote() {
 		// The top of a mount has its entry on this host alone. All hosts can meet only inside it.
-		if st, err := StatPath(p.Real); err == nil && st.Owner.Mode.IsDir() {
-			p.Entry, p.Network = Entry{Name{st.ID, "."}, p.Real}, true
-		}
+		p.Entry, p.Network = Entry{Name{p.Seen.ID, "."}, p.Real}, true
 	}
 	return p, nil
 }
