@@ -62,10 +62,11 @@ func TestLateReaderWaitsBehindAWriterFromAnotherQueue(t *testing.T) {
 	})
 }
 
-func TestLateWriterWaitsBehindAReaderFromAnotherQueue(t *testing.T) {
+func TestReaderStandsInTheGateToo(t *testing.T) {
 	onEachBackend(t, func(t *testing.T, k kind, path string) {
 		writer := holding(t, k, path, write)
 		reader := enqueue(t, spawn(t, k.other(), path), read, path, 1)
+		wantFiles(t, filepath.Dir(path), ".file.rwguard-waiting", "file")
 		late := enqueue(t, spawn(t, k, path), write, path, 2)
 		writer.Unlock()
 		reader.Granted()
