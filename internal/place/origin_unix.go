@@ -3,6 +3,7 @@
 package place
 
 import (
+	"io/fs"
 	"os"
 	"path/filepath"
 	"slices"
@@ -52,18 +53,22 @@ func (o *Origin) isAt(dir string) bool {
 	return err == nil && st.ID == o.dirID
 }
 
-// evalSymlinks spares the usual path, which has none, the work of taking it apart.
-func evalSymlinks(path string) (string, error) {
-	plain := filepath.IsAbs(path) && filepath.Clean(path) == path
-	for end := len(path); plain && end > 0; end = strings.LastIndexByte(path[:end], '/') {
-		var st unix.Stat_t
-		plain = unix.Lstat(path[:end], &st) == nil && st.Mode&unix.S_IFMT != unix.S_IFLNK
+// walkPlain describes the file and the directory of the usual path, which is clean and has no symlinks.
+func walkPlain(path string) (file, dir Stat, plain bool) {
+	plain = filepath.IsAbs(path) && filepath.Clean(path) == path
+	for end, step := len(path), 0; plain && end > 0; end, step = strings.LastIndexByte(path[:end], '/'), step+1 {
+		st, err := StatLink(path[:end])
+		switch plain = err == nil && st.Owner.Mode&fs.ModeSymlink == 0; step {
+		case 0:
+			file = st
+		case 1:
+			dir = st
+		}
 	}
-	if plain {
-		return path, nil
-	}
-	return filepath.EvalSymlinks(path)
+	return file, dir, plain && dir != Stat{} // the root has not been looked at
 }
+
+func evalSymlinks(path string) (string, error) { return filepath.EvalSymlinks(path) }
 
 const ignoresCaseEverywhere = false
 

@@ -30,6 +30,8 @@ const ignoresCaseEverywhere = true
 
 func canonical(_, base string) string { return strings.ToLower(base) }
 
+func walkPlain(string) (file, dir Stat, plain bool) { return }
+
 // evalSymlinks also follows junctions, at which filepath.EvalSymlinks stops.
 func evalSymlinks(path string) (string, error) {
 	real, err := filepath.EvalSymlinks(path)

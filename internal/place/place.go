@@ -3,6 +3,7 @@
 package place
 
 import (
+	"cmp"
 	"encoding/hex"
 	"errors"
 	"hash/fnv"
@@ -117,20 +118,11 @@ func (o *Origin) Locate() (*Place, error) {
 		return nil, syscall.ENOENT
 	}
 	p := &Place{Path: o.Anchored()}
-	p.Seen, _ = StatPath(p.Path)
-	var err error
-	if p.Real, err = resolve(p.Path); err != nil {
+	if file, dir, plain := walkPlain(p.Path); plain {
+		p.Seen, p.Real = file, p.Path
+		p.Entry, p.Spelled = entryIn(dir.ID, p.Real)
+	} else if err := p.followSymlinks(); err != nil {
 		return nil, err
-	}
-	if p.Entry, p.Spelled, err = entryOf(p.Real); err != nil {
-		return nil, err
-	}
-	if link := strings.TrimRight(p.Path, "/"); link != p.Real {
-		if st, err := StatLink(link); err == nil && st.Owner.Mode&fs.ModeSymlink != 0 {
-			if e, _, err := entryOf(link); err == nil {
-				p.Link = &e
-			}
-		}
 	}
 	kind := kindAt(p.Dir)
 	p.Network, p.SMB = kind.Remote(), kind == SMB
@@ -139,6 +131,22 @@ func (o *Origin) Locate() (*Place, error) {
 		p.Entry, p.Network = Entry{Name{p.Seen.ID, "."}, p.Real}, true
 	}
 	return p, nil
+}
+
+func (p *Place) followSymlinks() (err error) {
+	p.Seen, _ = StatPath(p.Path)
+	if p.Real, err = resolve(p.Path); err != nil {
+		return err
+	}
+	if link := strings.TrimRight(p.Path, "/"); link != p.Real {
+		if st, err := StatLink(link); err == nil && st.Owner.Mode&fs.ModeSymlink != 0 {
+			if e, _, err := entryOf(link); err == nil {
+				p.Link = &e
+			}
+		}
+	}
+	p.Entry, p.Spelled, err = entryOf(p.Real)
+	return err
 }
 
 // Leads reports whether the path still leads to p, by the same way.
@@ -151,16 +159,19 @@ func (o *Origin) Leads(p *Place) bool {
 }
 
 func entryOf(path string) (e Entry, spelled Name, err error) {
+	dir, _ := filepath.Split(path)
+	st, err := StatPath(cmp.Or(dir, "."))
+	e, spelled = entryIn(st.ID, path)
+	return e, spelled, err
+}
+
+func entryIn(dirID ID, path string) (e Entry, spelled Name) {
 	dir, base := filepath.Split(path)
-	if e.Dir = dir; dir == "" {
-		e.Dir = "."
-	}
-	st, err := StatPath(e.Dir)
-	spelled = Name{st.ID, base}
-	if e.Name = (Name{st.ID, canonical(e.Dir, base)}); ignoresCaseEverywhere {
+	e.Dir, spelled = cmp.Or(dir, "."), Name{dirID, base}
+	if e.Name = (Name{dirID, canonical(e.Dir, base)}); ignoresCaseEverywhere {
 		spelled = e.Name
 	}
-	return e, spelled, err
+	return e, spelled
 }
 
 // resolve is filepath.EvalSymlinks for a path whose last element, or that
