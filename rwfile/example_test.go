@@ -170,6 +170,59 @@ func ExampleUpdate() {
 	// Output: 3 <nil>
 }
 
+// Create or extend a list while a second file is locked too.
+func ExampleGuard_Rewrite() {
+	dir := scratchDir()
+	defer os.RemoveAll(dir)
+	ctx, path := context.Background(), filepath.Join(dir, "list")
+	list, err1 := rwfile.Open(path, rwfile.WithReservation())
+	source, err2 := rwfile.Open(filepath.Join(dir, "source.lock"))
+	if err := errors.Join(err1, err2); err != nil {
+		log.Fatal(err)
+	}
+	defer list.Close()
+	defer source.Close()
+
+	g, err := rwfile.LockAll(ctx, rwfile.Claim{Mutex: list, Mode: rwfile.Write}, rwfile.Claim{Mutex: source, Mode: rwfile.Read})
+	if err != nil {
+		log.Fatal(err)
+	}
+	defer g.Unlock()
+	for _, item := range []string{"one", "two", "three"} {
+		err := g.Rewrite(ctx, list, func(old io.ReaderAt, info fs.FileInfo, new io.Writer) error {
+			if info != nil {
+				if _, err := io.Copy(new, io.NewSectionReader(old, 0, info.Size())); err != nil {
+					return err
+				}
+			}
+			_, err := fmt.Fprintln(new, item)
+			return err
+		})
+		if err != nil {
+			log.Fatal(err)
+		}
+	}
+	text, _ := os.ReadFile(path)
+	fmt.Print(string(text))
+	// Output:
+	// one
+	// two
+	// three
+}
+
+// A tool that locks for itself, and also works as a step of "rwguard write job.lock -- make".
+func ExampleWithReentry() {
+	dir := scratchDir()
+	defer os.RemoveAll(dir)
+	g, err := rwfile.Lock(context.Background(), filepath.Join(dir, "job.lock"), rwfile.WithReentry())
+	if err != nil {
+		log.Fatal(err)
+	}
+	defer g.Unlock()
+	fmt.Println("locked")
+	// Output: locked
+}
+
 func ExampleLockAll() {
 	dir := scratchDir()
 	defer os.RemoveAll(dir)

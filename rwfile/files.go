@@ -9,13 +9,8 @@ import (
 	"math"
 	"os"
 	"slices"
-	"strings"
-	"syscall"
 
-	"github.com/rwguard/rwguard/internal/door"
-	"github.com/rwguard/rwguard/internal/filelock"
 	"github.com/rwguard/rwguard/internal/queue"
-	"github.com/rwguard/rwguard/internal/replace"
 )
 
 // View calls fn with the file at path, open for reading, under its read lock.
@@ -120,68 +115,6 @@ func view(ctx context.Context, path string, opts []Option, fn func(*os.File) err
 	})
 }
 
-// rewrite replaces h's file with what fill writes. If it was missing and has
-// been created since, rewrite locks that file and begins again, but under a
-// reservation it never calls fill twice.
-func (h *hold) rewrite(ctx context.Context, fill func(*oldContents, io.Writer) error) error {
-	l := h.lock
-	for {
-		t := replace.Target{Place: l.place, Missing: h.missing, Perm: l.config.perm, Reserved: l.config.ifMissing == reserve}
-		if h.borrowed {
-			t.Missing = l.isMissing()
-		}
-		if t.Missing && l.config.ifMissing == refuse {
-			return syscall.ENOENT
-		}
-		filled := false
-		err := replace.Do(ctx, t, func(w io.Writer) error {
-			old := &oldContents{hold: h, missing: t.Missing}
-			defer old.close()
-			filled = true
-			err := fill(old, w)
-			// A writer in another queue may have made the file, and moved it away for now.
-			// It may also be waiting for our temporary file, so this must not wait.
-			if err == nil && h.missing && h.markers != nil && !t.Reserved {
-				if h.markers.Take(ctx, l.who, false) != nil || !l.isMissing() {
-					return replace.ErrCreated
-				}
-			}
-			return err
-		})
-		if err == nil && t.Missing {
-			l.queue.Regrant()
-		}
-		if err != replace.ErrCreated || filled && t.Reserved {
-			return err
-		}
-		if !h.borrowed {
-			h.markers.Release()
-			h.missing, h.markers = false, nil
-			if err := h.record(l.door.Wait(ctx, filelock.Exclusive, door.Caller{OnSysV: l.queue.OnSysV()})); err != nil {
-				return err
-			}
-		}
-	}
-}
-
-// oldContents opens the file only for those who read it.
-type oldContents struct {
-	hold    *hold
-	missing bool
-	file    *os.File
-}
-
-func (o *oldContents) reader() (r io.Reader, err error) {
-	if o.missing {
-		return strings.NewReader(""), nil
-	}
-	if o.file, err = replace.Open(o.hold.lock.place, o.hold.file); err != nil {
-		return nil, err
-	}
-	// The descriptor's own offset may carry the mark of an attached hold.
-	return struct{ io.Reader }{io.NewSectionReader(o.file, 0, math.MaxInt64)}, nil
-}
-
 // readAll is io.ReadAll with one buffer of f's size.
 func readAll(r io.Reader, f *os.File) ([]byte, error) {
 	var size int
@@ -191,12 +124,6 @@ func readAll(r io.Reader, f *os.File) ([]byte, error) {
 	buffer := bytes.NewBuffer(make([]byte, 0, size+bytes.MinRead))
 	_, err := buffer.ReadFrom(r)
 	return buffer.Bytes(), err
-}
-
-func (o *oldContents) close() {
-	if o.file != nil {
-		o.file.Close()
-	}
 }
 
 func withHold(ctx context.Context, path string, mode Mode, missing ifMissing, opts []Option, work func(*hold) error) (err error) {
@@ -214,15 +141,6 @@ func withHold(ctx context.Context, path string, mode Mode, missing ifMissing, op
 		h.lock.unref()
 	}()
 	return work(&h)
-}
-
-// unlessRefused says what to do about a missing file, but yields to [WithoutCreate].
-func unlessRefused(missing ifMissing) Option {
-	return sets(func(c *config) {
-		if c.ifMissing != refuse {
-			c.ifMissing = missing
-		}
-	})
 }
 
 // A callersError comes from the caller's function, and goes back as it is.

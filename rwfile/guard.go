@@ -27,10 +27,11 @@ type hold struct {
 	file *filelock.File // nil on Windows, if missing, or if borrowed
 	size int64          // of the file when it was locked
 
-	created  bool // the file was missing when the caller came
-	missing  bool // there is no file, and the caller does not create it
-	late     bool // taken by the try that ends a wait at the gate
-	borrowed bool // part of the hold that the process was started under
+	created   bool // the file was missing when the caller came
+	missing   bool // there is no file, and the caller does not create it
+	late      bool // taken by the try that ends a wait at the gate
+	displaced bool // the holder has replaced the file, or made a missing one
+	borrowed  bool // part of the hold that the process was started under
 
 	aliases []access.Policy // the names by which a LockAll claimed it for writing
 	markers *marker.Set

@@ -171,6 +171,24 @@ func WithPerm(perm fs.FileMode) Option {
 // decided in the caller's turn and not by [Open], since a writer may be recreating the file.
 func WithoutCreate() Option { return sets(func(c *config) { c.ifMissing = refuse }) }
 
+// WithReservation makes a writer lock the name of a missing file, and not create it.
+// A crash before [Guard.Rewrite] then leaves no empty file. [WithoutCreate] overrides it.
+func WithReservation() Option { return unlessRefused(reserve) }
+
+// WithReentry lets a process that was started under a write hold on the file, by
+// rwguard or [Guard.Attach], write as part of that hold in place of failing with
+// [ErrNested]. Several such processes do not exclude each other.
+func WithReentry() Option { return sets(func(c *config) { c.reenter = true }) }
+
+// unlessRefused says what to do about a missing file, but yields to [WithoutCreate].
+func unlessRefused(missing ifMissing) Option {
+	return sets(func(c *config) {
+		if c.ifMissing != refuse {
+			c.ifMissing = missing
+		}
+	})
+}
+
 // WithWaitNotice calls fn once in each wait that lasts as long as after, so
 // that a program can say whom it is waiting for. fn runs on another goroutine,
 // and the call that waits does not return while it does. If fn refers to its

@@ -112,6 +112,15 @@ func (p *Place) DirMoved() bool {
 	return err != nil || dir.ID != p.Spelled.Dir
 }
 
+// Locate returns what a path that is given now means.
+func Locate(path string) (*Place, error) {
+	o, err := OriginOf(path)
+	if err != nil {
+		return nil, err
+	}
+	return o.Locate()
+}
+
 // Locate returns what the path means now.
 func (o *Origin) Locate() (*Place, error) {
 	if o.Given == "" {

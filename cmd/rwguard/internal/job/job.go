@@ -121,7 +121,7 @@ func (j *Job) completeOptions() (err error) {
 	}
 	j.options = append(j.options, rwfile.WithBackend(j.backend))
 	if j.reenter {
-		j.options = append(j.options, extra.Reenter())
+		j.options = append(j.options, rwfile.WithReentry())
 	}
 	switch {
 	case j.mkdir && j.noCreate:

@@ -35,7 +35,7 @@ func (j *Job) run(runner *child.Runner) child.End {
 	for i, f := range j.files {
 		options := slices.Concat(j.options, w.notice(f.path))
 		if j.updates && i == len(j.files)-1 {
-			options = append(options, extra.ForRewrite())
+			options = append(options, rwfile.WithReservation())
 		}
 		m, err := rwfile.Open(f.path, options...)
 		if err != nil {

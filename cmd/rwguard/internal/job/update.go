@@ -1,7 +1,6 @@
 package job
 
 import (
-	"context"
 	"errors"
 	"fmt"
 	"io/fs"
@@ -40,7 +39,7 @@ func (j *Job) setIfEmpty(word string) error {
 func (j *Job) update(runner *child.Runner, run func(child.Command) (child.End, error), g *rwfile.Guard, m *rwfile.Mutex) (child.End, error) {
 	path := j.files[len(j.files)-1].path
 	u := update.Update{Rules: j.rules, Filter: j.command, Runner: runner, Run: run}
-	result, err := u.Do(func(fill update.Fill) error { return extra.Rewrite(context.Background(), g, m, fill) })
+	result, err := u.Do(g, m, path)
 	switch {
 	case result.SavedAs != "":
 		cli.Say("%s: the output is empty; the old contents are kept in %s", cli.Quote(path), cli.Quote(result.SavedAs))

@@ -65,11 +65,7 @@ func lostName(fd int) (_ place.Name, ok bool) {
 }
 
 func nameOf(path string) (_ place.Name, ok bool) {
-	origin, err := place.OriginOf(path)
-	if err != nil {
-		return place.Name{}, false
-	}
-	p, err := origin.Locate()
+	p, err := place.Locate(path)
 	if err != nil {
 		return place.Name{}, false
 	}

@@ -35,17 +35,13 @@ func (v versions) link(path string) bool {
 		return false
 	}
 	info, err := os.Lstat(v.place.Real)
-	return err == nil && v.isOld(info) && os.Link(v.place.Real, path) == nil
+	return err == nil && os.SameFile(v.oldInfo, info) && os.Link(v.place.Real, path) == nil
 }
 
 // copy serves where a link does not, or the filter has taken the file's name.
 // The copy is for this user alone, who has been able to read the original.
 func (v versions) copy(ctx context.Context, path string) error {
-	info, err := v.old.Stat()
-	if err != nil {
-		return err
-	}
-	f, err := os.OpenFile(path, os.O_WRONLY|os.O_CREATE|os.O_EXCL, info.Mode()&0o600)
+	f, err := os.OpenFile(path, os.O_WRONLY|os.O_CREATE|os.O_EXCL, v.oldInfo.Mode()&0o600)
 	if err != nil {
 		return err
 	}

@@ -6,12 +6,12 @@ import (
 	"context"
 	"errors"
 	"io"
+	"io/fs"
 	"math"
-	"os"
-	"strings"
 
 	"github.com/rwguard/rwguard/cmd/rwguard/internal/child"
 	"github.com/rwguard/rwguard/internal/place"
+	"github.com/rwguard/rwguard/rwfile"
 )
 
 // IfEmpty says what to do when contents would be replaced by nothing.
@@ -53,32 +53,34 @@ type Result struct {
 	NotSaved error     // or why that failed
 }
 
-// A Fill writes the new contents of the file at p. old is that file, or nil if it is missing.
-type Fill = func(p *place.Place, old *os.File, new io.Writer) error
-
-// Do runs the filter within rewrite, which replaces the file unless its Fill fails.
-func (u *Update) Do(rewrite func(Fill) error) (result Result, err error) {
-	err = rewrite(func(p *place.Place, old *os.File, new io.Writer) error { return u.fill(&result, p, old, new) })
+// Do runs the filter on the file of m, which is at path and which g holds.
+func (u *Update) Do(g *rwfile.Guard, m *rwfile.Mutex, path string) (result Result, err error) {
+	p, err := place.Locate(path)
+	if err != nil {
+		return result, err
+	}
+	err = g.Rewrite(context.Background(), m, func(old io.ReaderAt, info fs.FileInfo, new io.Writer) error {
+		return u.fill(&result, versions{place: p, old: old, oldInfo: info}, new)
+	})
 	if err == errLeave {
 		err = nil
 	}
 	return result, err
 }
 
-func (u *Update) fill(result *Result, p *place.Place, old *os.File, new io.Writer) (err error) {
+func (u *Update) fill(result *Result, v versions, new io.Writer) (err error) {
 	// The old contents are summed up first, since the filter may change them before it has been fed all.
-	var start digest
 	if err := u.interruptibly(result, func(ctx context.Context) (err error) {
-		start, err = digestOf(ctx, old)
+		v.start, err = digestOf(ctx, v.old)
 		return err
 	}); err != nil {
 		return err
 	}
 	output := newDigester()
-	if result.End, err = u.pass(contents(old), io.MultiWriter(new, output)); err != nil {
+	if result.End, err = u.pass(contents(v.old), io.MultiWriter(new, output)); err != nil {
 		return err
 	}
-	v := versions{place: p, old: old, start: start, output: output.digest()}
+	v.output = output.digest()
 	return u.interruptibly(result, func(ctx context.Context) error { return u.judge(ctx, v, result) })
 }
 
@@ -113,16 +115,10 @@ func (u *Update) interruptibly(result *Result, work func(context.Context) error)
 	return err
 }
 
-// contents reads f, or nothing if it is nil, without moving an offset that the lock may share.
-func contents(f *os.File) io.Reader {
-	if f == nil {
-		return strings.NewReader("")
-	}
-	return io.NewSectionReader(f, 0, math.MaxInt64)
-}
+func contents(f io.ReaderAt) io.Reader { return io.NewSectionReader(f, 0, math.MaxInt64) }
 
 // copyContents is io.Copy of the contents of f, until ctx ends.
-func copyContents(ctx context.Context, to io.Writer, f *os.File) error {
+func copyContents(ctx context.Context, to io.Writer, f io.ReaderAt) error {
 	for from := contents(f); ctx.Err() == nil; {
 		if _, err := io.CopyN(to, from, 16<<20); err == io.EOF {
 			return nil

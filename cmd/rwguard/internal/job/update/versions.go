@@ -3,6 +3,7 @@ package update
 import (
 	"context"
 	"hash/maphash"
+	"io"
 	"io/fs"
 	"os"
 	"syscall"
@@ -37,7 +38,7 @@ func (d *digester) Write(data []byte) (int, error) {
 
 func (d *digester) digest() digest { return digest{d.size, d.hash.Sum64()} }
 
-func digestOf(ctx context.Context, f *os.File) (digest, error) {
+func digestOf(ctx context.Context, f io.ReaderAt) (digest, error) {
 	d := newDigester()
 	err := copyContents(ctx, d, f)
 	return d.digest(), err
@@ -46,7 +47,8 @@ func digestOf(ctx context.Context, f *os.File) (digest, error) {
 // versions is what is known of a file once its filter has succeeded.
 type versions struct {
 	place         *place.Place
-	old           *os.File // nil if it was missing
+	old           io.ReaderAt
+	oldInfo       fs.FileInfo // nil if it was missing
 	start, output digest
 }
 
@@ -81,7 +83,7 @@ func (v versions) check(ctx context.Context) (inPlace bool, err error) {
 }
 
 func (v versions) digestAt(ctx context.Context, path string, info fs.FileInfo) (digest, error) {
-	if v.isOld(info) { // chmod may have closed it to us, and SMB refuses a second descriptor
+	if os.SameFile(v.oldInfo, info) { // chmod may have closed it to us, and SMB refuses a second descriptor
 		return digestOf(ctx, v.old)
 	}
 	f, err := os.OpenFile(path, os.O_RDONLY|syscall.O_NONBLOCK, 0)
@@ -90,9 +92,4 @@ func (v versions) digestAt(ctx context.Context, path string, info fs.FileInfo) (
 	}
 	defer f.Close()
 	return digestOf(ctx, f)
-}
-
-func (v versions) isOld(info fs.FileInfo) bool {
-	old, err := v.old.Stat() // of nil, an error and no more
-	return err == nil && os.SameFile(old, info)
 }
