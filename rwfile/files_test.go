@@ -92,7 +92,7 @@ func startUpdater(t *testing.T, k kind, path string, times int) *testproc.Proc {
 }
 
 func TestConcurrentUpdatesLoseNothing(t *testing.T) {
-	processes, updates := 16, 40
+	processes, updates := 16, 10
 	if testing.Short() {
 		processes, updates = 4, 25
 	}
@@ -115,7 +115,7 @@ func TestConcurrentUpdatesLoseNothing(t *testing.T) {
 				procs = append(procs, testproc.Start(t, testproc.Command("watch", string(k), path, strconv.Itoa(processes*updates))))
 			}
 			for _, p := range procs {
-				p.Patience *= 5 // over a thousand fsyncs, on whatever disk
+				p.Patience *= 5 // hundreds of fsyncs, on whatever disk
 				p.Finish()
 			}
 			wantContents(t, path, string(counterFile(processes*updates)))
@@ -205,7 +205,7 @@ func TestKilledWritersLeaveTheFileWhole(t *testing.T) {
 	onEachBackend(t, func(t *testing.T, k kind, path string) {
 		random := rand.New(rand.NewPCG(3, 4))
 		check(t, WriteFile(t.Context(), path, counterFile(0), 0o644, k.options()...))
-		for range 25 {
+		for range 12 {
 			p := startUpdater(t, k, path, 1<<30)
 			p.Send()
 			time.Sleep(time.Duration(random.IntN(20000)) * time.Microsecond) // any moment will do

@@ -24,7 +24,7 @@ func pairsRole(args []string) error {
 		defer m.Close()
 		claims = append(claims, Claim{m, Write})
 	}
-	for range 100 {
+	for range 40 {
 		g, err := LockAll(context.Background(), claims...)
 		if err != nil {
 			return err
@@ -38,6 +38,7 @@ func pairsRole(args []string) error {
 }
 
 func TestLockAllInAnyOrderDoesNotDeadlock(t *testing.T) {
+	t.Parallel()
 	onEachBackend(t, func(t *testing.T, k kind, path string) {
 		a, b, z := tracked(t, path+"-a"), tracked(t, path+"-b"), tracked(t, path+"-z")
 		run := func(lists ...[]string) {

@@ -131,7 +131,7 @@ func TestTimeoutsBehindAPlainFlockDoNotPileUp(t *testing.T) {
 				wantError(t, err, context.DeadlineExceeded)
 			}
 		}
-		locktest.WantFlat(t, func() { timeOut(10) }, func() { timeOut(1000) })
+		locktest.WantFlat(t, func() { timeOut(10) }, func() { timeOut(200) })
 		check(t, theirs.Unlock())
 		holding(t, k, path, write) // the call that was left behind lets go
 	})

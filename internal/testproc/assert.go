@@ -27,11 +27,13 @@ func WantError(t testing.TB, err, want error) {
 }
 
 // Eventually asks until done says yes. It is for states that the kernel shows
-// but does not announce, such as a process having joined a queue.
+// but does not announce, such as a process having joined a queue. It asks less
+// and less often: reading /proc/locks holds up every flock on the machine.
 func Eventually(t testing.TB, what string, done func() bool) {
 	t.Helper()
-	for deadline := time.Now().Add(Patience); !done(); time.Sleep(time.Millisecond) {
-		if time.Now().After(deadline) {
+	const shortest, longest = time.Millisecond, 50 * time.Millisecond
+	for began := time.Now(); !done(); time.Sleep(min(shortest+time.Since(began)/2, longest)) {
+		if time.Since(began) > Patience {
 			t.Fatalf("gave up waiting until %s", what)
 		}
 	}

@@ -33,20 +33,33 @@ type subject struct {
 
 // Run runs the suite, each test on a new lock.
 func Run(t *testing.T, newSubject func(*testing.T) Subject) {
+	// These mostly wait for other processes, so they run side by side, after the rest.
 	for _, test := range []func(subject){
-		readersOverlap, writerIsAlone, noUpdateIsLostAndNoReadTorn,
+		readersOverlap, writerIsAlone,
 		lateReaderWaitsBehindWriter, arrivalOrderIsKept, competingWritersDoNotDeadlock,
 		writerIsNotStarved, readerIsNotStarved, readersDoNotFailEachOthersTries,
 		killedHolderFreesTheLock, killedWaiterFreesThoseBehind, waiterThatGivesUpFreesThoseBehind,
-
+	} {
+		t.Run(nameOf(test), func(t *testing.T) {
+			t.Parallel()
+			test(subject{newSubject(t), t})
+		})
+	}
+	// These use what the whole process shares, such as its threads or its directory.
+	for _, test := range []func(subject){
+		noUpdateIsLostAndNoReadTorn,
 		goroutinesExcludeEachOther, goroutinesEnterInArrivalOrder, goroutinesDoNotStarveProcesses,
 		tenThousandWaitersUseFewThreads, tryDoesNotBlockBehindGoroutine, doneContextTakesNothing,
 		cancellationRacingGrantLeavesNothingHeld, timeoutsDoNotPileUp,
 		closeEndsWaitsButNotHolds, holdOutlivesItsContextAndGarbageCollection,
 	} {
-		name := runtime.FuncForPC(reflect.ValueOf(test).Pointer()).Name()
-		t.Run(name[strings.LastIndexByte(name, '.')+1:], func(t *testing.T) { test(subject{newSubject(t), t}) })
+		t.Run(nameOf(test), func(t *testing.T) { test(subject{newSubject(t), t}) })
 	}
+}
+
+func nameOf(test func(subject)) string {
+	name := runtime.FuncForPC(reflect.ValueOf(test).Pointer()).Name()
+	return name[strings.LastIndexByte(name, '.')+1:]
 }
 
 // holder returns a process that holds the lock.
