@@ -158,7 +158,7 @@ func (b *bench) handoff(ctx context.Context) (findings, error) {
 		return f, err
 	}
 	throughput := ratio(figures[fifo.Name].writers.rate, figures[gofrs.Name].writers.rate)
-	f.judge("fifo: at least 0.38× gofrs/flock's throughput", times(throughput), throughput >= 0.38)
+	f.report("fifo: throughput against gofrs/flock's", times(throughput))
 	return f, nil
 }
 

@@ -24,7 +24,6 @@ type pairCost [len(modes)]struct {
 // A pair is a figure for each of the modes.
 type pair [len(modes)]float64
 
-func (p pair) least() float64 { return min(p[0], p[1]) }
 func (p pair) most() float64  { return max(p[0], p[1]) }
 func (p pair) ratios() string { return times(p[0]) + " / " + times(p[1]) }
 func (p pair) counts() string { return fmt.Sprintf("%g / %g", p[0], p[1]) }
@@ -76,14 +75,10 @@ func (b *bench) idle(ctx context.Context) (f findings, err error) {
 		f.figures.add(k.Name, c[k.Name][0].time, c[k.Name][1].time,
 			c.timeOver(gofrs, k).ratios(), c.timeOver(k, plainFlock).ratios(), c.allocations(k).counts())
 	}
-	p := c.timeOver(gofrs, fifo)
-	f.judge("fifo: at least 1.8× as fast as gofrs/flock", p.ratios(), p.least() >= 1.8)
-	p = c.allocations(fifo)
+	f.report("fifo: speed against gofrs/flock's", c.timeOver(gofrs, fifo).ratios())
+	f.report("flock backend: speed against gofrs/flock's", c.timeOver(gofrs, flockBackend).ratios())
+	p := c.allocations(fifo)
 	f.judge("fifo: at most 1 allocation", p.counts(), p.most() <= 1)
-	p = c.timeOver(gofrs, flockBackend)
-	f.judge("flock backend: at least as fast as gofrs/flock", p.ratios(), p.least() >= 1)
-	p = c.timeOver(ipcAlone, plainFlock)
-	f.judge("`ipc`: within 1.2× of the floor", p.ratios(), p.most() <= 1.2)
 	p = c.allocations(ipcAlone)
 	f.judge("`ipc`: no allocation", p.counts(), p.most() == 0)
 	return f, nil

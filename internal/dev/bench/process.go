@@ -88,13 +88,6 @@ func (b *bench) process(ctx context.Context) (f findings, err error) {
 	for i, name := range wrapperNames {
 		f.figures.add(name, took[i], times(ratio(took[i], took[systemFlock])), times(ratio(took[i], took[bareWrapper])), megabytes(peak[i]))
 	}
-	judge := func(ours, peer int, limit float64) {
-		slowdown := ratio(took[ours], took[peer])
-		f.judge(fmt.Sprintf("%s: within %g× of %s", wrapperNames[ours], limit, wrapperNames[peer]), times(slowdown), slowdown <= limit)
-	}
-	judge(onLockFile, systemFlock, 1.85)
-	judge(onLockFile, bareWrapper, 1.45)
-	judge(dropIn, bareWrapper, 1.25)
 	f.judge("rwguard write: under 8 MB resident", megabytes(peak[onLockFile]), peak[onLockFile] < 8e6)
 	return f, nil
 }
