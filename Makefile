@@ -62,7 +62,7 @@ uninstall:
 # The tests often wait for other processes, so more run at once than there are cores, the longest first.
 test:
 	@GORACE=atexit_sleep_ms=0 $(GO) run ./internal/dev/testreport \
-		$(GO) test -json $(RACE) -count 1 -timeout 20m -p 4 -parallel 4 ./cmd/rwguard ./rwfile ./...
+		$(GO) test -json $(RACE) -count 1 -timeout 20m -p 4 -parallel 8 ./cmd/rwguard ./rwfile ./...
 
 # Leaves out what the tag does not change. The command's tests are built without it, so that they can see who waits.
 test-portable: portable

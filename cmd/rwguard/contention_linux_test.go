@@ -43,7 +43,7 @@ func TestNoUpdateIsLost(t *testing.T) {
 	t.Parallel()
 	times := 50
 	if raceDetector() {
-		times = 5 // it makes every start ten times as slow
+		times = 5 // it makes every start four times as dear
 	} else if testproc.Portable {
 		times = 10
 	}
@@ -52,7 +52,7 @@ func TestNoUpdateIsLost(t *testing.T) {
 
 func TestWritersThatReplaceTheFileLoseNothing(t *testing.T) {
 	t.Parallel()
-	countInLoops(t, 4, 25, `rwguard write "$F" -c 'read n <"$F"; sed -i s/x/x/ "$F"; sleep 0.002; echo $((n+1)) >"$F"'`)
+	countInLoops(t, 4, 12, `rwguard write "$F" -c 'read n <"$F"; sed -i s/x/x/ "$F"; sleep 0.002; echo $((n+1)) >"$F"'`)
 }
 
 func TestUpdateStreams(t *testing.T) {

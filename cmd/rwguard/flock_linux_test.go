@@ -38,9 +38,8 @@ func (s site) script(program, text string) *testproc.Proc {
 	return s.start(cmd, ownGroup)
 }
 
-// flockScripts must give the same output and status under both commands, and both complain or neither.
-var flockScripts = []string{
-	// Syntax.
+// flockSyntax and flockScripts must give the same output and status under both commands, and both complain or neither.
+var flockSyntax = []string{
 	`for a in '' -s f '-z f true' '--bogus f true' -w '-c true f' '--command true f' 'f -c' 'f -c a b' '-oF f true' \
 		'--shared=1 f true' '--timeout= f true' '--n f true' '--c 1 f true' '--ver f true' '-n- f true' '-- -1' 1x 0x1 99999999999
 	do flock $a; echo $?; done; ls`,
@@ -52,6 +51,9 @@ var flockScripts = []string{
 	`flock - echo a; flock -- -n echo b; flock 9 echo c; ls`,
 	`for a in '-- true' '-n true' '--comm true' --command=true; do flock f $a; echo $?; done`,
 	`flock -h -z >/dev/null; echo $?; flock --version >/dev/null`,
+}
+
+var flockScripts = []string{
 	// The file.
 	`umask 027; flock f true; echo data >g; flock g cat g; ln -s h link; flock link true; stat -c '%n %a %s' f g h`,
 	`mkdir d; flock d flock -n d true; echo $?; flock -s d flock -sn d/ true`,
@@ -98,7 +100,7 @@ func TestFlockBehavesAsTheSystems(t *testing.T) {
 	seconds := regexp.MustCompile(`\d\.\d{6} seconds`)
 	system := systemFlock(t)
 	t.Parallel()
-	for i, text := range flockScripts {
+	for i, text := range slices.Concat(flockSyntax, flockScripts) {
 		t.Run(fmt.Sprint(i), func(t *testing.T) {
 			t.Parallel()
 			if strings.Contains(text, "--block-signal") || strings.Contains(text, "--$how-signal") {
@@ -117,7 +119,11 @@ func TestFlockBehavesAsTheSystems(t *testing.T) {
 			}
 			want := outcome(system, "")
 			for _, backend := range backends {
-				if got := outcome(rwguard, backend); got != want {
+				program := quick
+				if backend == "sysv" && i >= len(flockSyntax) { // as in TestScripts
+					program = rwguard
+				}
+				if got := outcome(program, backend); got != want {
 					t.Errorf("%s\nsystem: %s\n%6s: %s", text, want, backend, got)
 				}
 			}
@@ -187,6 +193,7 @@ func TestFlockServesInOrder(t *testing.T) {
 // Each script holds a shared lock, pauses until a writer waits, and locks again.
 // Where it says -w, the timeout is shorter than the wait for the first window.
 func TestNoScriptHangsBecauseOfTheQueue(t *testing.T) {
+	t.Parallel()
 	const pause = `echo paused; read go; `
 	for name, text := range map[string]string{
 		"own descriptor":     `exec 9>f; flock -s 9; ` + pause + `flock -s -w3 9 && flock -sn 9`,

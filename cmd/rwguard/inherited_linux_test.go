@@ -79,24 +79,27 @@ func TestScriptIsTheWordAfterDashC(t *testing.T) {
 	}
 }
 
+// It runs before the parallel tests: while its locks last, every look at /proc/locks is slow.
 func TestNestingIsSeenAmongThousandsOfFiles(t *testing.T) {
 	const files = 2200
 	var limit unix.Rlimit
 	if unix.Getrlimit(unix.RLIMIT_NOFILE, &limit); limit.Max < 8*files {
 		testproc.Lacking(t, fmt.Sprint(8*files, " descriptors"))
 	}
-	s := newSite(t, "flock")
+	s := site{t, t.TempDir(), "flock"}
 	args := []string{"write"}
 	for i := range files {
 		args = append(args, fmt.Sprintf("k%04d.lock", i))
 		check(t, os.WriteFile(s.path(args[i+1]), nil, 0o666))
 	}
 	// The second time only descriptors tell, and the third time only variables.
-	const script = `nest() { for k in k0000 k2199; do rwguard write -n $k.lock -- true; echo $?; done; }
+	// Only one is refused, since a refusal reads /proc/locks for its message.
+	const script = `nest() { for k in k0000 k2199; do "$0" write -n --reenter $k.lock -- true; echo $?; done; }
+		"$0" write -n k2199.lock -- true; echo $?
 		nest; (unset RWGUARD_HELD_2; nest)
 		for fd in /proc/$$/fd/??*; do eval "exec ${fd##*/}<&-"; done; nest`
-	out, _ := s.wantStatus(0, exec.Command(rwguard, append(args, "--", testproc.Tool(t, "bash"), "-c", script)...))
-	if want := strings.Repeat(fmt.Sprintln(exitFailure), 6); out != want {
+	out, _ := s.wantStatus(0, exec.Command(quick, append(args, "--", testproc.Tool(t, "bash"), "-c", script, quick)...))
+	if want := fmt.Sprintln(exitFailure) + strings.Repeat("0\n", 6); out != want {
 		t.Fatalf("got %q, want %q", out, want)
 	}
 }

@@ -27,6 +27,10 @@ var check = testproc.Check
 // built already, for platforms where the tests run without a compiler.
 var rwguard = os.Getenv("TESTPROC_RWGUARD")
 
+// quick is the command without the race detector, which makes each start four times as dear.
+// It is for a test's bystanders, and for what involves no goroutine that other tests do not watch.
+var quick = rwguard
+
 func TestMain(m *testing.M) {
 	roles := testproc.Roles{"hold": holdRole, "edit": editRole, "nest": nestRole}
 	maps.Copy(roles, platformRoles)
@@ -42,24 +46,29 @@ func TestMain(m *testing.M) {
 			log.Fatal(err)
 		}
 		defer os.RemoveAll(dir)
+		os.Mkdir(filepath.Join(dir, "quick"), 0o755)
 		os.Chmod(dir, 0o755) // for tests that change user
-		build(dir)
+		rwguard = build(dir, raceDetector())
+		if quick = rwguard; raceDetector() {
+			quick = build(filepath.Join(dir, "quick"), false)
+		}
 	}
 	os.Setenv("PATH", filepath.Dir(rwguard)+string(filepath.ListSeparator)+os.Getenv("PATH"))
 	m.Run()
 }
 
-func build(dir string) {
-	if rwguard = filepath.Join(dir, "rwguard"); runtime.GOOS == "windows" {
-		rwguard += ".exe"
+func build(dir string, race bool) (path string) {
+	if path = filepath.Join(dir, "rwguard"); runtime.GOOS == "windows" {
+		path += ".exe"
 	}
 	tags := "-tags="
 	if testproc.Portable {
 		tags += "portable"
 	}
-	if out, err := exec.Command("go", "build", tags, fmt.Sprint("-race=", raceDetector()), "-o", rwguard, ".").CombinedOutput(); err != nil {
+	if out, err := exec.Command("go", "build", tags, fmt.Sprint("-race=", race), "-ldflags=-w", "-o", path, ".").CombinedOutput(); err != nil {
 		log.Fatalf("%v: %s", err, out)
 	}
+	return path
 }
 
 func raceDetector() bool {

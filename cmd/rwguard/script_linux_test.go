@@ -8,6 +8,7 @@ import (
 	"os"
 	"os/exec"
 	"path/filepath"
+	"slices"
 	"strconv"
 	"strings"
 	"testing"
@@ -37,8 +38,12 @@ mkfifo "$point.new" && exec 3<>"$point.new" && mv "$point.new" "$point"
 exec bash -c 'read -t 60' <&3 >/dev/null
 `
 
+// aboutWording are the transcripts on parsing and messages, which no backend affects.
+var aboutWording = []string{"messages.txtar", "slips.txtar", "usage.txtar"}
+
 // TestScripts runs the transcripts in testdata on each backend, with $OTHER naming the other one.
 // The conditions are [sysv], [flock] and [portable]. The portable code has only flock.
+// The command's goroutines are the same on both, so the race detector watches it only on sysv.
 func TestScripts(t *testing.T) {
 	testproc.Tool(t, "bash")
 	helpers := t.TempDir()
@@ -48,8 +53,15 @@ func TestScripts(t *testing.T) {
 	for i, backend := range backends {
 		t.Run(backend, func(t *testing.T) {
 			t.Parallel()
+			files, err := filepath.Glob("testdata/*.txtar")
+			check(t, err)
+			command := quick
+			if backend == "sysv" {
+				command = rwguard
+				files = slices.DeleteFunc(files, func(file string) bool { return slices.Contains(aboutWording, filepath.Base(file)) })
+			}
 			testscript.Run(t, testscript.Params{
-				Dir: "testdata",
+				Files: files,
 				Setup: func(env *testscript.Env) error {
 					t := env.T().(testing.TB)
 					points := t.TempDir()
@@ -58,7 +70,7 @@ func TestScripts(t *testing.T) {
 					env.Setenv("OTHER", backends[(i+1)%len(backends)])
 					env.Setenv("GORACE", os.Getenv("GORACE"))
 					env.Setenv("POINTS", points)
-					env.Setenv("PATH", helpers+":"+env.Getenv("PATH"))
+					env.Setenv("PATH", helpers+":"+filepath.Dir(command)+":"+env.Getenv("PATH"))
 					// Some transcripts change user.
 					return errors.Join(os.Chmod(filepath.Dir(env.WorkDir), 0o755), os.Chmod(filepath.Dir(points), 0o755), os.Chmod(points, 0o777))
 				},

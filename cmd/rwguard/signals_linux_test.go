@@ -8,6 +8,7 @@ import (
 	"os"
 	"os/exec"
 	"os/signal"
+	"path/filepath"
 	"slices"
 	"strconv"
 	"strings"
@@ -46,7 +47,19 @@ func signalsRole([]string) error {
 func ownGroup(cmd *exec.Cmd) { cmd.SysProcAttr = &syscall.SysProcAttr{Setpgid: true} }
 
 func children(pid int) (pids []int) {
-	for _, other := range procfs.PIDs() {
+	// The kernel's own lists, where it has them, save a look at every process.
+	candidates := procfs.PIDs()
+	if lists, _ := filepath.Glob(fmt.Sprintf("/proc/%d/task/*/children", pid)); lists != nil {
+		candidates = nil
+		for _, list := range lists {
+			text, _ := os.ReadFile(list)
+			for word := range strings.FieldsSeq(string(text)) {
+				child, _ := strconv.Atoi(word)
+				candidates = append(candidates, child)
+			}
+		}
+	}
+	for _, other := range candidates {
 		if parent, _ := strconv.Atoi(procfs.Status(other)("PPid")); parent == pid {
 			pids = append(pids, other)
 		}
@@ -162,7 +175,7 @@ func TestSignalDuringTheWaitRunsNothingAndLeavesTheQueue(t *testing.T) {
 			if out := waiter.Rest(); out != nil || waiter.Errors() != "" {
 				t.Fatal(out, waiter.Errors())
 			}
-			s.wantStatus(0, guarded("read -n f", "hold"))
+			s.wantStatus(0, bystander("read -n f"))
 		}
 
 		deaf := s.start(exec.Command("sh", "-c", "trap '' HUP; exec rwguard write f -- echo ran"))
@@ -335,7 +348,7 @@ func TestGCAndLeaks(t *testing.T) {
 	}
 	inNewDirectory(t)
 	for i := range 20 {
-		wantStatus(t, 0, guarded(fmt.Sprint("write ", i), "hold"))
+		wantStatus(t, 0, bystander(fmt.Sprint("write ", i)))
 	}
 	inUse, killed := hold(t, "write f"), hold(t, "write g")
 	killed.Kill()

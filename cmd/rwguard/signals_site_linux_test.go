@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"os/exec"
 	"path/filepath"
+	"strings"
 	"testing"
 
 	"github.com/rwguard/rwguard/internal/testproc"
@@ -51,9 +52,14 @@ func (s site) start(cmd *exec.Cmd, opts ...testproc.Option) *testproc.Proc {
 	return testproc.Start(s.t, s.place(cmd), opts...)
 }
 
+// bystander returns a quick rwguard whose command says "in" and stays until its input ends.
+func bystander(args string) *exec.Cmd {
+	return exec.Command(quick, append(strings.Fields(args), "-c", "echo in; while read line; do :; done")...)
+}
+
 func (s site) hold(args string) *testproc.Proc {
 	s.t.Helper()
-	p := s.start(guarded(args, "hold"))
+	p := s.start(bystander(args))
 	p.Expect("in")
 	return p
 }
@@ -63,8 +69,8 @@ func (s site) wantStatus(want int, cmd *exec.Cmd) (stdout, stderr string) {
 	return wantStatus(s.t, want, s.place(cmd))
 }
 
-func (s site) wantBusy() { s.t.Helper(); s.wantStatus(exitBusy, guarded("read -n f", "hold")) }
-func (s site) wantFree() { s.t.Helper(); s.wantStatus(0, guarded("write -n f", "hold")) }
+func (s site) wantBusy() { s.t.Helper(); s.wantStatus(exitBusy, bystander("read -n f")) }
+func (s site) wantFree() { s.t.Helper(); s.wantStatus(0, bystander("write -n f")) }
 
 func (s site) awaitWaiting(n int) {
 	s.t.Helper()

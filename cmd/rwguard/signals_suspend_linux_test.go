@@ -38,7 +38,7 @@ func TestSuspendedWaiterHoldsNobodyUp(t *testing.T) {
 						return isStopped(waiter.PID()) || testproc.Portable && waiter.Process.Signal(sig) != nil
 					})
 					holder.Finish()
-					s.wantStatus(0, guarded("write -n a f z", "hold"))
+					s.wantStatus(0, bystander("write -n a f z"))
 					if _, err := os.Stat(s.path("ran")); err == nil {
 						t.Fatal("the command ran")
 					}

@@ -15,7 +15,7 @@ import (
 func script(t *testing.T) *exec.Cmd {
 	// An installed rwguard is not the one under test.
 	bin := t.TempDir()
-	if output, err := exec.Command("go", "build", "-trimpath=false", "-o", bin, ".", "../../cmd/rwguard").CombinedOutput(); err != nil {
+	if output, err := exec.Command("go", "build", "-trimpath=false", "-ldflags=-w", "-o", bin, ".", "../../cmd/rwguard").CombinedOutput(); err != nil {
 		t.Fatalf("%v\n%s", err, output)
 	}
 	tmp := t.TempDir()

@@ -139,7 +139,7 @@ func rwguard(t *testing.T) string {
 		return built
 	}
 	path := filepath.Join(t.TempDir(), "rwguard")
-	if out, err := exec.Command("go", "build", "-o", path, "github.com/rwguard/rwguard/cmd/rwguard").CombinedOutput(); err != nil {
+	if out, err := exec.Command("go", "build", "-ldflags=-w", "-o", path, "github.com/rwguard/rwguard/cmd/rwguard").CombinedOutput(); err != nil {
 		t.Fatalf("%v: %s", err, out)
 	}
 	return path
