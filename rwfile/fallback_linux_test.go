@@ -45,6 +45,7 @@ func (s sandbox) start(t *testing.T, k kind, path string) *testproc.Proc {
 }
 
 func TestAutoFallsBackWhereSysVFails(t *testing.T) {
+	t.Parallel()
 	testproc.NotPortable(t, "semaphores")
 	const any, probeOps = testproc.AnyArgument, 4
 	for name, c := range map[string]struct {
@@ -131,6 +132,7 @@ func TestFileSystemWithoutLocksIsBlamed(t *testing.T) {
 }
 
 func TestPathCheckWorksWithoutStatx(t *testing.T) {
+	t.Parallel()
 	testproc.NotPortable(t, "statx")
 	path := newPath(t)
 	a := locktest.NewAgent(t, sandbox{unix.SYS_STATX, testproc.AnyArgument, unix.ENOSYS}.start(t, sysv, path))
@@ -178,6 +180,7 @@ func mountTmpfs(t *testing.T) string {
 }
 
 func TestPlantedSideFilesAreNotFollowedOrChanged(t *testing.T) {
+	t.Parallel()
 	for name, plant := range map[string]func(victim, side string) error{
 		"symlink":          os.Symlink,
 		"dangling symlink": func(victim, side string) error { return os.Symlink(victim+"-new", side) },

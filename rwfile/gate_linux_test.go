@@ -47,6 +47,7 @@ func shortly(t *testing.T) context.Context {
 }
 
 func TestLateReaderWaitsBehindAWriterFromAnotherQueue(t *testing.T) {
+	t.Parallel()
 	onEachBackend(t, func(t *testing.T, k kind, path string) {
 		reader, writer := writerInTheGate(t, k, path)
 		late := enqueue(t, spawn(t, k, path), read, path, 2)
@@ -63,6 +64,7 @@ func TestLateReaderWaitsBehindAWriterFromAnotherQueue(t *testing.T) {
 }
 
 func TestReaderStandsInTheGateToo(t *testing.T) {
+	t.Parallel()
 	onEachBackend(t, func(t *testing.T, k kind, path string) {
 		writer := holding(t, k, path, write)
 		reader := enqueue(t, spawn(t, k.other(), path), read, path, 1)
@@ -137,6 +139,7 @@ func TestWaiterThatGivesUpLeavesNoGate(t *testing.T) {
 }
 
 func TestKilledWaitersGateIsRemoved(t *testing.T) {
+	t.Parallel()
 	onEachBackend(t, func(t *testing.T, k kind, path string) {
 		_, writer := writerInTheGate(t, k, path)
 		writer.Kill()
@@ -176,6 +179,7 @@ func TestWaiterForADeletedFileLeavesTheGate(t *testing.T) {
 }
 
 func TestWhateverElseHasTheGatesNameIsLeftAlone(t *testing.T) {
+	t.Parallel()
 	for name, plant := range map[string]func(at string) error{
 		"data":      func(at string) error { return os.WriteFile(at, []byte("data"), 0o666) },
 		"symlink":   func(at string) error { return os.Symlink("nowhere", at) },
@@ -195,6 +199,7 @@ func TestWhateverElseHasTheGatesNameIsLeftAlone(t *testing.T) {
 }
 
 func TestGateServesEveryUserWhoCanOpenTheFile(t *testing.T) {
+	t.Parallel()
 	path := sharedPath(t, public, tmp, owner{0, team, 0o640})
 	reader := holding(t, sysv, path, read)
 	writer := enqueue(t, spawnSecretive(t, flocked, path, alice), write, path, 1)

@@ -48,6 +48,7 @@ func replaceFile(t *testing.T, path, text string) {
 }
 
 func TestAttachedWriterStaysAloneInEveryQueue(t *testing.T) {
+	t.Parallel()
 	file := func(t *testing.T, path string) { writeFile(t, path, "old") }
 	for name, c := range map[string]struct {
 		make   func(*testing.T, string)
@@ -162,6 +163,7 @@ func TestEveryNameOfAHardLinkedFileGetsAMarker(t *testing.T) {
 }
 
 func TestMarkerIsTrustedWhateverBecomesOfTheFilesOwnerAndMode(t *testing.T) {
+	t.Parallel()
 	root, shared := testproc.AsUser(0, 0), owner{0, team, 0o770}
 	for name, c := range map[string]struct {
 		dir, file     owner
@@ -260,6 +262,7 @@ func TestStrangerCannotHoldTheLockUpByALinksMarker(t *testing.T) {
 
 // In a container the owner could not tell a marker that it may not open from a live one.
 func TestOwnerPassesTheMarkerOfAKilledRoot(t *testing.T) {
+	t.Parallel()
 	testproc.NotPortable(t, "ACLs")
 	path := sharedPath(t, public, tmp, owner{carolID, team, 0o600})
 	writeFile(t, path, "old")

@@ -52,6 +52,7 @@ func noUnlockRole(args []string) error {
 }
 
 func TestFailedUnlockAtTheGateKeepsNobodyOut(t *testing.T) {
+	t.Parallel()
 	if testproc.SemopCall() == 0 {
 		t.Skip("system calls are not intercepted on this architecture")
 	}

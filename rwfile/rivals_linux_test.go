@@ -38,11 +38,13 @@ func wantExclusion(t *testing.T, path string, a, b *locktest.Agent) {
 }
 
 func TestBackendsExcludeEachOther(t *testing.T) {
+	t.Parallel()
 	path := newPath(t)
 	wantExclusion(t, path, spawn(t, sysv, path), spawn(t, flocked, path))
 }
 
 func TestIPCNamespacesExcludeEachOther(t *testing.T) {
+	t.Parallel()
 	path := newPath(t)
 	wantExclusion(t, path, spawn(t, sysv, path), spawn(t, sysv, path, testproc.Unshared(t, unix.CLONE_NEWIPC)))
 }
@@ -73,6 +75,7 @@ func TestHardLinksExcludeEachOther(t *testing.T) {
 }
 
 func TestFlockCommandIsExcluded(t *testing.T) {
+	t.Parallel()
 	tool := testproc.Tool(t, "flock")
 	onEachBackend(t, func(t *testing.T, k kind, path string) {
 		ours := holding(t, k, path, read)
@@ -138,6 +141,7 @@ func TestTimeoutsBehindAPlainFlockDoNotPileUp(t *testing.T) {
 }
 
 func TestSetRemovedUnderHoldersAndWaiters(t *testing.T) {
+	t.Parallel()
 	path := newPath(t)
 	holder := holding(t, sysv, path, write)
 	first := enqueue(t, spawn(t, sysv, path), write, path, 1)

@@ -50,6 +50,7 @@ func TestInspectOfAnIdleLockCreatesNothing(t *testing.T) {
 }
 
 func TestInspectShowsHoldersAndWaiters(t *testing.T) {
+	t.Parallel()
 	testproc.NotPortable(t, "a view of who holds a lock")
 	onEachBackend(t, func(t *testing.T, k kind, path string) {
 		first, second := holding(t, k, path, read), holding(t, k, path, read)

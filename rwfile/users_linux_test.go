@@ -109,6 +109,7 @@ func as(t *testing.T, user testproc.Option, args ...string) *testproc.Proc {
 }
 
 func TestWhoeverCanOpenTheFileSharesItsQueue(t *testing.T) {
+	t.Parallel()
 	root := testproc.AsUser(0, 0)
 	for name, c := range map[string]struct {
 		dir, file owner
@@ -139,6 +140,7 @@ func TestWhoeverCanOpenTheFileSharesItsQueue(t *testing.T) {
 }
 
 func TestGroupSharesTheSetInAReadOnlyDirectory(t *testing.T) {
+	t.Parallel()
 	path := sharedPath(t, public, public, owner{0, team, 0o640})
 	a, b := spawn(t, sysv, path, alice), spawn(t, sysv, path, bob)
 	wantExclusion(t, path, a, b)
@@ -146,6 +148,7 @@ func TestGroupSharesTheSetInAReadOnlyDirectory(t *testing.T) {
 }
 
 func TestDeniedIsNotBusy(t *testing.T) {
+	t.Parallel()
 	for _, k := range backends {
 		path := sharedPath(t, public, tmp, owner{aliceID, team, 0o660})
 		holding(t, k, path, write, alice)
@@ -155,6 +158,7 @@ func TestDeniedIsNotBusy(t *testing.T) {
 }
 
 func TestOutsidersGetNoRights(t *testing.T) {
+	t.Parallel()
 	open := owner{aliceID, team, 0o666}
 	for name, c := range map[string]struct {
 		above, dir, file owner
@@ -190,6 +194,7 @@ func TestOutsidersGetNoRights(t *testing.T) {
 
 // The kernel would give the group's rights to the creator's own group too.
 func TestCreatorsSharedPrimaryGroupGetsNoRights(t *testing.T) {
+	t.Parallel()
 	const everybody = 61200
 	path := sharedPath(t, public, tmp, owner{aliceID, team, 0o660})
 	creator := spawn(t, sysv, path, testproc.AsUser(aliceID, everybody, team))
@@ -220,6 +225,7 @@ func TestWriteDoesNotOpenTheFileToAnotherGroup(t *testing.T) {
 }
 
 func TestOutsidersSetIsNotJoined(t *testing.T) {
+	t.Parallel()
 	testproc.NotPortable(t, "semaphores")
 	path := sharedPath(t, public, tmp, owner{aliceID, team, 0o660})
 	as(t, eve, "squat", setName(t, path)).Expect("<nil>")
@@ -230,6 +236,7 @@ func TestOutsidersSetIsNotJoined(t *testing.T) {
 }
 
 func TestOutsidersSideFileIsNotJoined(t *testing.T) {
+	t.Parallel()
 	path := sharedPath(t, public, tmp, owner{aliceID, team, 0o660})
 	gate := locate(t, path).Beside(queue.Gate)
 	writeFile(t, gate, "")
@@ -239,6 +246,7 @@ func TestOutsidersSideFileIsNotJoined(t *testing.T) {
 }
 
 func TestRightsFollowChmod(t *testing.T) {
+	t.Parallel()
 	for _, k := range backends {
 		path := sharedPath(t, public, tmp, owner{aliceID, team, 0o600})
 		a := spawn(t, k, path, alice)
@@ -296,6 +304,7 @@ func TestWriteGoesAroundAnotherUsersTemporaryFile(t *testing.T) {
 }
 
 func TestNoChangeOfTheFileStopsAUserFromUnlocking(t *testing.T) {
+	t.Parallel()
 	for _, next := range []owner{{bobID, team, 0o660}, {bobID, bobID, 0o606}, {0, 0, 0o604}} {
 		path := sharedPath(t, public, tmp, owner{aliceID, aliceID, 0o600})
 		creator := spawn(t, sysv, path)
@@ -311,6 +320,7 @@ func TestNoChangeOfTheFileStopsAUserFromUnlocking(t *testing.T) {
 }
 
 func TestRightsAreTakenAwayByASoleUser(t *testing.T) {
+	t.Parallel()
 	path := sharedPath(t, public, tmp, owner{aliceID, aliceID, 0o644})
 	user := spawn(t, sysv, path, alice)
 	check(t, os.Chmod(path, 0o600))

@@ -43,7 +43,7 @@ func TestNoUpdateIsLost(t *testing.T) {
 	t.Parallel()
 	times := 50
 	if raceDetector() {
-		times = 5 // it makes every start four times as dear
+		times = 5 // it makes every start ten times as slow
 	} else if testproc.Portable {
 		times = 10
 	}

@@ -27,7 +27,7 @@ var check = testproc.Check
 // built already, for platforms where the tests run without a compiler.
 var rwguard = os.Getenv("TESTPROC_RWGUARD")
 
-// quick is the command without the race detector, which makes each start four times as dear.
+// quick is the command without the race detector, which makes each start many times as slow.
 // It is for a test's bystanders, and for what involves no goroutine that other tests do not watch.
 var quick = rwguard
 
