@@ -234,3 +234,17 @@ func TestUserWhoCannotOpenTheGateGoesWithout(t *testing.T) {
 	check(t, os.Chmod(gatePath(t, path), 0o600))
 	spawnSecretive(t, sysv, path, alice).Hold(read)
 }
+
+func TestPausedReaderInTheGateIsPassedBesideOtherReaders(t *testing.T) {
+	t.Parallel()
+	path := newPath(t)
+	holder := holding(t, sysv, path, write)
+	paused := enqueue(t, spawn(t, flocked, path), read, path, 1)
+	setClock(t, path, betweenWindows)
+	check(t, paused.Process.Signal(unix.SIGSTOP))
+	testproc.Eventually(t, "it stops", func() bool { return len(inspected(t, path).Stopped) == 1 && inspected(t, path).Waiting == 1 })
+	holder.Unlock()
+	holder.Send("try", read)
+	holder.Expect("ok")
+	holding(t, sysv, path, read)
+}

@@ -19,8 +19,12 @@ var (
 	errPass = errors.New("the gate may be passed")
 )
 
-// LookInterval is how often a waiter looks for what the kernel does not wake it for.
-const LookInterval = time.Second
+const (
+	// LookInterval is how often a waiter looks for what the kernel does not wake it for.
+	LookInterval = time.Second
+	// wakingTime is what the one in the gate is given to take a file that has just come free.
+	wakingTime = 100 * time.Millisecond
+)
 
 // A Caller is what [Door.Wait] needs to know of whoever waits. The zero Caller has no turn.
 type Caller struct {
@@ -32,6 +36,8 @@ type Caller struct {
 	// LeaveTurn, if set, is called once the path no longer names the file that the
 	// caller waits for. Wait then returns that file, if it is kept, or [ErrLostTurn].
 	LeaveTurn func()
+	// Inside, if set, reports whether the caller is part of the hold that those at the gate wait for.
+	Inside func() bool
 	// AtGate, if set, is called before each wait at the gate, which its error ends.
 	AtGate func() error
 }
@@ -82,35 +88,34 @@ func (w *waiter) waitAtGate(ctx context.Context) (err error) {
 			return err
 		}
 	}
-	w.visit, err = w.door.Gate.Enter(ctx, w.OnSysV, w.watchGate)
+	w.visit, err = w.door.Gate.Enter(ctx, w.mode, w.OnSysV, w.watchGate)
 	return err
 }
 
 // watchGate ends the wait at the gate in a reader's window, or if the one in the gate is not taking its chance.
 func (w *waiter) watchGate(place.ID) (time.Duration, error) {
 	d, own := w.door, time.Since(w.since)
-	if own >= LookInterval && d.Admits(filelock.Exclusive) {
-		d.Gate.Break() // it is paused, or sleeps on a deleted file
-		return 0, errPass
-	}
-	if w.mode == filelock.Exclusive {
-		return LookInterval, nil
-	}
 	waited, known := d.Gate.Waited()
 	if !known {
 		waited = own
 	}
-	pause := gate.UntilWindow(waited)
-	if pause == 0 && d.Admits(filelock.Shared) {
+	untilWindow := gate.UntilWindow(waited)
+	switch {
+	case w.Inside != nil && w.Inside(), w.mode == filelock.Shared && untilWindow == 0 && d.Admits(filelock.Shared):
+		return 0, errPass
+	case own < wakingTime:
+		return wakingTime, nil
+	case max(own, waited) >= LookInterval && d.Admits(d.Gate.Wanted()):
+		d.Gate.Break() // the one in it is paused, or sleeps on a deleted file
 		return 0, errPass
 	}
-	return min(cmp.Or(pause, LookInterval), LookInterval), nil
+	return min(cmp.Or(untilWindow, LookInterval), LookInterval), nil
 }
 
 // makeGate stands in the gate, if that is free and the caller should.
 func (w *waiter) makeGate() (err error) {
 	if !w.Sparing || w.mode == filelock.Exclusive && w.door.HasReaders() {
-		w.visit, err = w.door.Gate.Enter(context.Background(), w.OnSysV, nil)
+		w.visit, err = w.door.Gate.Enter(context.Background(), w.mode, w.OnSysV, nil)
 	}
 	return err
 }

@@ -44,6 +44,8 @@ type File struct {
 	Opened place.Stat
 	// Created is set if opening the file made it.
 	Created bool
+	// AfterDrop, if set, follows Drop, which for a wait that was given up may come much later.
+	AfterDrop func()
 
 	fd   descriptor
 	path string
@@ -95,5 +97,7 @@ func (f *File) Drop() {
 	if !f.lent {
 		_ = f.Unlock() // Close is the last resort
 	}
-	f.Close()
+	if f.Close(); f.AfterDrop != nil {
+		f.AfterDrop()
+	}
 }

@@ -128,7 +128,7 @@ type Visit struct {
 
 // Enter returns once the caller stands in the gate. With a nil watch it makes the
 // gate, and fails rather than wait. After [filelock.ErrStale], look at the gate again.
-func (g *Gate) Enter(ctx context.Context, onSysV bool, watch filelock.Watch) (*Visit, error) {
+func (g *Gate) Enter(ctx context.Context, mode filelock.Mode, onSysV bool, watch filelock.Watch) (*Visit, error) {
 	g.openUntil.Store(0)
 	marked, err := g.open(watch == nil)
 	if err != nil {
@@ -139,6 +139,9 @@ func (g *Gate) Enter(ctx context.Context, onSysV bool, watch filelock.Watch) (*V
 	if err := v.lock(ctx, watch); err != nil {
 		v.Leave()
 		return nil, err
+	}
+	if mode == filelock.Shared {
+		marked.Mark(readerByte)
 	}
 	return v, nil
 }
@@ -152,6 +155,7 @@ func (v *Visit) lock(ctx context.Context, watch filelock.Watch) error {
 	case err == nil:
 		v.locked = f
 	case err == filelock.ErrBusy && watch != nil:
+		f.AfterDrop = func() { v.gate.look() } // it may be the last to let go
 		v.locked, err = f.Await(ctx, filelock.Exclusive, func(file place.ID) (time.Duration, error) {
 			if v.Lost() {
 				return 0, filelock.ErrStale
@@ -186,21 +190,31 @@ func (v *Visit) Leave() {
 	v.gate.look() // the others may have left just then
 }
 
+// readerByte is marked by a reader who stands in the gate.
+const readerByte = 1
+
 // queueByte is the byte of the side file that a waiter marks, which tells its queue.
 func queueByte(onSysV bool) int64 {
 	if !onSysV {
 		return 0
 	}
-	return max(procfs.IPCNamespace(), 2)
+	return max(procfs.IPCNamespace(), readerByte+2)
 }
 
 // Foreign reports whether a waiter's queue is in another IPC namespace than ours.
 func (g *Gate) Foreign() bool {
+	own := queueByte(true)
+	return g.marked(readerByte+1, own-readerByte-1) || g.marked(own+1, 0)
+}
+
+// Wanted returns the mode that the one in the gate waits for. In doubt it is a writer.
+func (g *Gate) Wanted() filelock.Mode { return filelock.ModeOf(!g.marked(readerByte, 1)) }
+
+func (g *Gate) marked(offset, n int64) bool {
 	f, err := g.open(false)
 	if err != nil {
 		return false
 	}
 	defer f.Close()
-	own := queueByte(true)
-	return f.Marked(1, own-1) || f.Marked(own+1, 0)
+	return f.Marked(offset, n)
 }

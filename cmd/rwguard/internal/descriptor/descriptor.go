@@ -35,6 +35,8 @@ type Lock struct {
 	Replaced func() (keep bool, err error)
 	// MakeWritable, if set, opens FD anew for a file system that demands it.
 	MakeWritable func() error
+	// Inherited is set if other processes may share FD, and lock it while we wait.
+	Inherited bool
 	// MayPass lets the request go ahead of its turn, should a holder be waiting for it.
 	MayPass bool
 
@@ -124,21 +126,32 @@ func (l *Lock) Leave() {
 // Convert keeps, downgrades or upgrades a lock that the descriptor has already,
 // and so must not queue for. If it reports false, nothing is held.
 func (l *Lock) Convert() bool {
+	converted, refused := l.tryIfHeld()
+	if refused {
+		l.unlock() // only a local Linux disk has done so, and others may be waiting for it
+	}
+	return converted
+}
+
+// lockedBySibling reports whether another process has locked FD during our wait, and the lock is now as asked for.
+func (l *Lock) lockedBySibling() (locked bool) {
+	if l.Inherited {
+		locked, _ = l.tryIfHeld()
+	}
+	return locked
+}
+
+func (l *Lock) tryIfHeld() (locked, refused bool) {
 	held, holds := procfs.OwnLock(l.FD)
 	if holds && held.Exclusive == (l.Mode == filelock.Exclusive) {
-		return true
+		return true, false
 	}
 	if !procfs.Available {
 		// We cannot look. But if another descriptor cannot get in, only the holder's try succeeds.
 		holds = filelock.Busy(l.Door.Who.Place.Path, l.Mode)
 	}
-	if holds && l.Try() == nil {
-		return true
-	}
-	if holds {
-		l.unlock() // only a local Linux disk has done so, and others may be waiting for it
-	}
-	return false
+	locked = holds && l.Try() == nil
+	return locked, holds && !locked
 }
 
 func (l *Lock) unlock() { _ = unix.Flock(l.FD, unix.LOCK_UN) } // the caller has a failure to report
@@ -179,7 +192,8 @@ func (l *Lock) Take(ctx context.Context, how queue.Entry) error {
 			err = cmp.Or(l.startAgain(failure), door.ErrLostTurn)
 		}
 		if err != door.ErrLostTurn {
-			return l.unlessLate(ctx, err)
+			filelock.EndAbandoned()
+			return err
 		}
 	}
 	return place.ErrMoved
@@ -196,7 +210,10 @@ func (l *Lock) takeOnce(ctx context.Context, how queue.Entry) error {
 	}
 	defer leave()
 	if how == queue.Wait {
-		return settle(l.Door.Wait(ctx, l.Mode, door.Caller{OnSysV: l.Queue != nil && l.Queue.OnSysV(), Sparing: true, LeaveTurn: leave}))
+		return l.unlessLate(ctx, settle(l.Door.Wait(ctx, l.Mode, door.Caller{
+			OnSysV: l.Queue != nil && l.Queue.OnSysV(), Sparing: true, LeaveTurn: leave,
+			Inside: func() bool { return l.UnderWriter() || l.lockedBySibling() },
+		})))
 	}
 	return settle(l.Door.Try(l.Mode, how))
 }

@@ -24,7 +24,7 @@ func (l *Lock) enter(ctx context.Context, how queue.Entry) (turn queue.Turn, pas
 	if l.Queue == nil {
 		return queue.NoTurn{}, false, nil
 	}
-	if how != queue.Wait || !l.MayPass {
+	if how != queue.Wait {
 		turn, err = l.Queue.Enter(ctx, l.Mode, how)
 		return turn, false, err
 	}
@@ -46,12 +46,17 @@ func (l *Lock) enter(ctx context.Context, how queue.Entry) (turn queue.Turn, pas
 }
 
 // pass takes the lock without a turn: as a reader in one of the gate's windows,
-// or in either mode if a stopped waiter holds up the queue.
+// or in either mode if a stopped waiter holds up the queue, or FD has come to hold it.
 func (l *Lock) pass(ctx context.Context) bool {
 	since := time.Now()
 	lookedForStall := since
 	for pause := moment; filelock.Pause(ctx, pause) == nil; {
-		pause = door.LookInterval
+		if pause = door.LookInterval; l.lockedBySibling() {
+			return true
+		}
+		if !l.MayPass {
+			continue
+		}
 		if l.Mode == filelock.Shared && l.Door.Admits(filelock.Shared) {
 			untilWindow := gate.UntilWindow(l.writersWait(since))
 			if untilWindow == 0 && l.joinReaders(ctx) {

@@ -19,7 +19,7 @@ import (
 
 // take flocks j.fd.
 func (j *job) take(ctx context.Context, backend rwfile.Backend, how queue.Entry) error {
-	l := &descriptor.Lock{FD: j.fd, Mode: filelock.ModeOf(j.operation == 'x'), Replaced: j.followPath, MayPass: true}
+	l := &descriptor.Lock{FD: j.fd, Mode: filelock.ModeOf(j.operation == 'x'), Replaced: j.followPath, Inherited: j.givenFD, MayPass: true}
 	if !j.givenFD {
 		l.MakeWritable = j.makeWritable
 	}

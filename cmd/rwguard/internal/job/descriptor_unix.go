@@ -32,7 +32,7 @@ func (j *Job) lockDescriptor() child.End {
 		return j.fail(fmt.Errorf("descriptor %d is not open; open it first, as in: exec %[1]d>>FILE", j.fd))
 	}
 	l := &descriptor.Lock{
-		FD: j.fd, Mode: filelock.ModeOf(j.mode == rwfile.Write),
+		FD: j.fd, Inherited: true, Mode: filelock.ModeOf(j.mode == rwfile.Write),
 		Replaced: func() (bool, error) { return false, errReplaced },
 		MayPass:  !procfs.Available, // it may have the lock through a descriptor that we cannot see
 	}
