@@ -99,7 +99,12 @@ func TestNestingIsSeenAmongThousandsOfFiles(t *testing.T) {
 		nest; (unset RWGUARD_HELD_2; nest)
 		for fd in /proc/$$/fd/??*; do eval "exec ${fd##*/}<&-"; done; nest`
 	out, _ := s.wantStatus(0, exec.Command(quick, append(args, "--", testproc.Tool(t, "bash"), "-c", script, quick)...))
-	if want := fmt.Sprintln(exitFailure) + strings.Repeat("0\n", 6); out != want {
+	refused, entered := fmt.Sprintln(exitFailure), "0\n"
+	byVariable := entered
+	if testproc.Portable { // it cannot confirm what a variable says, so it can only refuse
+		byVariable = refused
+	}
+	if want := refused + strings.Repeat(entered, 4) + strings.Repeat(byVariable, 2); out != want {
 		t.Fatalf("got %q, want %q", out, want)
 	}
 }
