@@ -78,21 +78,3 @@ func inspect(f fingerprint, who Access) (Status, error) {
 		HeadPID: head,
 	}, nil
 }
-
-// RemoveIdle removes the sets of locks that no process has open, such as killed
-// processes leave behind, and returns how many. It leaves sets in use, other
-// programs' sets and, unless the caller is root, other users' sets alone.
-func RemoveIdle() (int, error) {
-	keys, err := listKeys(setSize)
-	if err != nil {
-		return 0, err
-	}
-	removed := 0
-	for _, key := range keys {
-		// A blank set has too little in it to prove that it is ours.
-		if s, err := look(key); err == nil && !s.isBlank() && s.removeIfIdle() {
-			removed++
-		}
-	}
-	return removed, nil
-}

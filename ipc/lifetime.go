@@ -58,6 +58,7 @@ func find(f fingerprint, who Access) (snapshot, error) {
 	s, err := look(f.key())
 	switch {
 	case errors.Is(err, fs.ErrNotExist):
+		sweepNowAndThen()
 		return create(f.key(), who.Grant())
 	case err != nil:
 		return s, err

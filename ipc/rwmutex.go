@@ -25,9 +25,10 @@ import (
 // Crashes. The kernel releases whatever a process holds when it ends, however
 // it ends. A hold survives exec, and children do not inherit it.
 //
-// Removal. The set is created by the first user and removed by the last. If
-// something else removes it, waiters move to a new set, where the old holders
-// are unknown; those learn it from [ErrRemoved] when they unlock.
+// Removal. The set is created by the first user and removed by the last. Those
+// that exits leave behind are swept up now and then by [Open], once there are
+// dozens. If something else removes a set in use, waiters move to a new set, where
+// the old holders are unknown; those learn it from [ErrRemoved] when they unlock.
 //
 // Memory. Within a process, an unlock synchronizes before the locks that it
 // lets in, as for [sync.RWMutex].
