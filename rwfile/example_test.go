@@ -223,6 +223,24 @@ func ExampleWithReentry() {
 	// Output: locked
 }
 
+// A lock for each key leaves no file for each.
+func ExampleWithRemove() {
+	dir := scratchDir()
+	defer os.RemoveAll(dir)
+	path := filepath.Join(dir, "order-17.lock")
+
+	g, err := rwfile.Lock(context.Background(), path, rwfile.WithRemove())
+	if err != nil {
+		log.Fatal(err)
+	}
+	if err := g.Unlock(); err != nil {
+		log.Fatal(err)
+	}
+	_, err = os.Stat(path)
+	fmt.Println("it is gone:", errors.Is(err, fs.ErrNotExist))
+	// Output: it is gone: true
+}
+
 func ExampleLockAll() {
 	dir := scratchDir()
 	defer os.RemoveAll(dir)

@@ -138,7 +138,7 @@ func withHold(ctx context.Context, path string, mode Mode, missing ifMissing, op
 	}
 	defer func() {
 		err = cmp.Or(err, h.release(false))
-		h.lock.unref()
+		h.leaveLock()
 	}()
 	return work(&h)
 }

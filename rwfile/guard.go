@@ -60,9 +60,19 @@ func (g *Guard) end(op string, toHeirs bool) (first error) {
 		if err := h.release(toHeirs); err != nil && first == nil {
 			first = h.pathError(op, err)
 		}
-		h.lock.unref()
+	}
+	for i := range g.holds { // last, since a downgraded hold may have locked one name twice
+		g.holds[i].leaveLock()
 	}
 	return first
+}
+
+// leaveLock follows release.
+func (h *hold) leaveLock() {
+	if !h.borrowed {
+		h.lock.removeIfLast()
+	}
+	h.lock.unref()
 }
 
 // enter locks mu if g is held.

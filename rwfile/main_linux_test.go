@@ -16,7 +16,7 @@ var (
 	conformingKinds = []kind{sysv, stepwise, flocked}
 	platformRoles   = testproc.Roles{
 		"sandboxed": sandboxedRole, "umask": umaskRole, "script": scriptRole, "parent": parentRole, "inside": insideRole,
-		"no-unlock": noUnlockRole,
+		"no-unlock": noUnlockRole, "remover": removerRole, "exit-holding": exitHoldingRole,
 	}
 )
 

@@ -203,6 +203,9 @@ func (m *mutex) acquire(ctx context.Context, h *hold, mode Mode, how queue.Entry
 		if failure, ok := err.(*queue.SysVError); ok || err == place.ErrMoved {
 			err = m.reopen(l, failure)
 		}
+		if how != queue.FastPath && (err == ErrBusy || err != nil && err == ctx.Err()) {
+			l.removeIfLast() // the holder may have left that to us
+		}
 		if l.unref(); err != nil && err != door.ErrLostTurn {
 			return err
 		}

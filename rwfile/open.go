@@ -13,7 +13,6 @@ import (
 	"github.com/rwguard/rwguard/internal/access"
 	"github.com/rwguard/rwguard/internal/door"
 	"github.com/rwguard/rwguard/internal/filelock"
-	"github.com/rwguard/rwguard/internal/gate"
 	"github.com/rwguard/rwguard/internal/handle"
 	"github.com/rwguard/rwguard/internal/line"
 	"github.com/rwguard/rwguard/internal/marker"
@@ -29,7 +28,7 @@ type lock struct {
 	place  *place.Place
 	who    access.Policy
 	queue  queue.Queue
-	door   door.Door
+	door   *door.Door
 	*shared
 	refs     atomic.Int32
 	noMarker atomic.Pointer[error] // why the latest writer that wanted one had none
@@ -55,7 +54,7 @@ func openLock(o *place.Origin, c *config, failure *queue.SysVError) (*lock, erro
 		return nil, err
 	}
 	l := &lock{origin: o, config: c, place: p, who: access.Policy{Place: p, Perm: c.perm}, shared: sharedByName.Get(p.Name)}
-	l.door = door.Door{Origin: o, Who: l.who, Marker: marker.Of(l.who), Gate: gate.Of(l.who), Files: &l.files, Open: l.openOrCreate}
+	l.door = door.New(o, l.who, &l.files, l.openOrCreate)
 	l.refs.Store(1)
 	// Somebody who cannot open the file has no business in its queue.
 	if err = l.openEarly(); err == nil {

@@ -89,6 +89,7 @@ type config struct {
 	ifMissing ifMissing
 	perm      access.Perm
 	mkdir     bool
+	remove    bool
 
 	notify      *func(Status) // a pointer keeps config comparable, as released
 	notifyAfter time.Duration
@@ -170,6 +171,15 @@ func WithPerm(perm fs.FileMode) Option {
 // WithoutCreate makes locking a missing file fail with [fs.ErrNotExist]. That is
 // decided in the caller's turn and not by [Open], since a writer may be recreating the file.
 func WithoutCreate() Option { return sets(func(c *config) { c.ifMissing = refuse }) }
+
+// WithRemove has the last holder remove the file, if it is an empty regular file with
+// one link, and the side files that nobody uses. A symlink stays, and its target goes.
+// The file stays while others hold the lock or wait for it, if it cannot be removed, and
+// on SMB; none of that is an error. On Windows the side files stay.
+//
+// Plain flock, and a descriptor that was opened earlier, do not follow a removed
+// file, and would not exclude the next holder. Do not mix them with this option.
+func WithRemove() Option { return sets(func(c *config) { c.remove = true }) }
 
 // WithReservation makes a writer lock the name of a missing file, and not create it.
 // A crash before [Guard.Rewrite] then leaves no empty file. [WithoutCreate] overrides it.

@@ -19,3 +19,4 @@ func (Policy) Share(string, *filelock.File)            {}
 func (Policy) TrustsTransient(string, place.Stat) bool { return true }
 func (Policy) ShareMarker(string, *filelock.File)      {}
 func (Policy) ShareGate(string, *filelock.File)        {}
+func (Policy) RemoveProof()                            {}

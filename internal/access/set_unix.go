@@ -59,3 +59,11 @@ func (p Policy) Trusts(uid, gid int) bool {
 }
 
 func (p Policy) proof(uid int) string { return p.Place.Beside("member-" + strconv.Itoa(uid)) }
+
+// RemoveProof removes the side file that shows the caller's group, once the locked file is gone.
+func (p Policy) RemoveProof() {
+	path := p.proof(os.Geteuid())
+	if st, err := place.StatLink(path); err == nil && st.IsEmptyFile() {
+		_ = os.Remove(path) // if it stays, it does no harm
+	}
+}

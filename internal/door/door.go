@@ -42,6 +42,11 @@ type Door struct {
 	checked sight // at the last check
 }
 
+// New returns the Door to who's place, which origin leads to.
+func New(origin *place.Origin, who access.Policy, files *filelock.Pool, open filelock.Opener) *Door {
+	return &Door{Origin: origin, Who: who, Marker: marker.Of(who), Gate: gate.Of(who), Files: files, Open: open}
+}
+
 // Try returns the file, locked and checked, or [filelock.ErrBusy].
 // After [place.ErrMoved], make another Door.
 func (d *Door) Try(mode filelock.Mode, how queue.Entry) (*filelock.File, place.Stat, error) {

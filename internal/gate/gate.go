@@ -89,7 +89,7 @@ func (g *Gate) open(create bool) (*filelock.File, error) {
 		return nil, filelock.ErrStale
 	case err != nil:
 		return nil, ErrUnusable
-	case f.Opened.Size > 0 || f.Opened.Links > 1: // somebody's data, which must not be removed
+	case !f.Opened.IsEmptyFile(): // somebody's data, which must not be removed
 		f.Close()
 		return nil, ErrUnusable
 	case f.Created:

@@ -26,6 +26,9 @@ type Owner struct {
 // HasOtherNames reports whether the file has hard links.
 func (st Stat) HasOtherNames() bool { return st.Links > 1 && !st.Owner.Mode.IsDir() }
 
+// IsEmptyFile reports whether to remove the file would lose nothing: it is regular and empty, and has no other name.
+func (st Stat) IsEmptyFile() bool { return st.Owner.Mode.IsRegular() && st.Size == 0 && st.Links <= 1 }
+
 // A Kind is what locking needs to know of a file system.
 type Kind int
 

@@ -7,24 +7,20 @@ import (
 	"fmt"
 	"sync/atomic"
 	"syscall"
-	"time"
 
 	"github.com/rwguard/rwguard/internal/access"
 	"github.com/rwguard/rwguard/internal/filelock"
 	"github.com/rwguard/rwguard/internal/handle"
 	"github.com/rwguard/rwguard/internal/place"
+	"github.com/rwguard/rwguard/internal/transient"
 )
 
 // The roles of the side files. Other releases depend on them: see docs/format.md.
-// They are never removed: whoever had one open would be left in a queue of their own.
+// Only somebody who has one locked removes it, so whoever locks one checks that it is still there.
 const (
 	Gate = "gate"
 	Room = "room"
 )
-
-// recheckAfter is how long side files that are kept open are used without
-// checking that nobody has deleted them, which would cost a third of an idle lock.
-const recheckAfter = time.Millisecond
 
 // sideFiles are a gate in front of a room. Everybody locks the gate
 // exclusively, then the room in their own mode, then unlocks the gate. A writer
@@ -33,7 +29,6 @@ type sideFiles struct {
 	who        access.Policy
 	passive    bool
 	gate, room sideFile
-	checked    time.Time // see recheckAfter
 
 	notSysV  error                 // nil if side files were asked for
 	unusable atomic.Pointer[error] // why the latest holder went without them
@@ -89,48 +84,40 @@ func (q *sideFiles) Enter(ctx context.Context, mode filelock.Mode, how Entry) (T
 }
 
 func (q *sideFiles) pass(ctx context.Context, mode filelock.Mode, how Entry) (*filelock.File, error) {
-	recheck := q.who.Place.Network || time.Since(q.checked) > recheckAfter
-	if recheck {
-		q.checked = time.Now()
-	}
 	switch {
 	case how == Nested:
 	case how == Try && mode == filelock.Shared:
 		// It must not fail merely because other readers are passing through.
 		// Those are gone in a moment; a waiting writer stays.
-		if err := q.probe(ctx, q.gate, recheck); err == filelock.ErrBusy {
-			return nil, cmp.Or(q.probe(ctx, q.room, recheck), ErrMaybeBusy)
+		if err := q.probe(ctx, q.gate); err == filelock.ErrBusy {
+			return nil, cmp.Or(q.probe(ctx, q.room), ErrMaybeBusy)
 		} else if err != nil {
 			return nil, err
 		}
 	default:
-		gate, err := q.lock(ctx, q.gate, filelock.Exclusive, false, recheck)
-		if err == filelock.ErrBusy && how == Wait {
-			recheck = true
-			gate, err = q.lock(ctx, q.gate, filelock.Exclusive, true, recheck)
-		}
+		gate, err := q.lock(ctx, q.gate, filelock.Exclusive, how == Wait)
 		if err != nil {
 			return nil, err
 		}
 		defer q.gate.Release(gate) // which closes it, should the unlock fail
 	}
-	return q.lock(ctx, q.room, mode, how == Wait, recheck)
+	return q.lock(ctx, q.room, mode, how == Wait)
 }
 
 // probe returns ErrBusy if s is locked exclusively.
-func (q *sideFiles) probe(ctx context.Context, s sideFile, recheck bool) error {
-	f, err := q.lock(ctx, s, filelock.Shared, false, recheck)
+func (q *sideFiles) probe(ctx context.Context, s sideFile) error {
+	f, err := q.lock(ctx, s, filelock.Shared, false)
 	if err != nil {
 		return err
 	}
 	return s.Release(f)
 }
 
-func (q *sideFiles) lock(ctx context.Context, s sideFile, mode filelock.Mode, wait, recheck bool) (*filelock.File, error) {
+func (q *sideFiles) lock(ctx context.Context, s sideFile, mode filelock.Mode, wait bool) (*filelock.File, error) {
 	open := func(writable bool) (*filelock.File, error) { return q.open(s.path, writable) }
 	for range 100 {
 		f, err := s.Lock(ctx, mode, filelock.Waiting(wait), open)
-		if err == nil && recheck {
+		if err == nil {
 			if q.who.Place.Refresh(); !f.AtPath() {
 				_ = s.Discard(f) // it is no longer the queue's
 				continue
@@ -172,6 +159,20 @@ func (q *sideFiles) open(path string, writable bool) (*filelock.File, error) {
 		return nil, errNoFile
 	}
 	return nil, fmt.Errorf("%q: %w", path, err)
+}
+
+// RemoveUnused removes the side files of who's place that nobody has locked.
+func RemoveUnused(who access.Policy) {
+	for _, role := range []string{Room, Gate} {
+		name := transient.Name{Who: who, Path: who.Place.Beside(role)}
+		if f, err := name.Open(false); err == nil {
+			if f.Opened.IsEmptyFile() && f.TryLock(filelock.Exclusive) == nil {
+				name.Remove(f)
+			}
+			f.Drop()
+		}
+	}
+	who.RemoveProof()
 }
 
 func (q *sideFiles) Regrant() {

@@ -17,9 +17,7 @@ import (
 	"github.com/rwguard/rwguard/internal/access"
 	"github.com/rwguard/rwguard/internal/door"
 	"github.com/rwguard/rwguard/internal/filelock"
-	"github.com/rwguard/rwguard/internal/gate"
 	"github.com/rwguard/rwguard/internal/inherit"
-	"github.com/rwguard/rwguard/internal/marker"
 	"github.com/rwguard/rwguard/internal/place"
 	"github.com/rwguard/rwguard/internal/procfs"
 	"github.com/rwguard/rwguard/internal/queue"
@@ -66,11 +64,8 @@ func (l *Lock) follow(origin *place.Origin) error {
 	if err != nil {
 		return err
 	}
-	who := access.Policy{Place: p, Perm: access.DefaultPerm}
-	l.Door = &door.Door{
-		Origin: origin, Who: who, Marker: marker.Of(who), Gate: gate.Of(who),
-		Files: new(filelock.Pool), Open: l.borrow, Replaced: l.replaced, UnderWriter: l.UnderWriter,
-	}
+	l.Door = door.New(origin, access.Policy{Place: p, Perm: access.DefaultPerm}, new(filelock.Pool), l.borrow)
+	l.Door.Replaced, l.Door.UnderWriter = l.replaced, l.UnderWriter
 	return nil
 }
 

@@ -41,7 +41,7 @@ func (j *Job) Flags() []cli.Flag {
 
 // fileFlags are those about files and a command.
 func (j *Job) fileFlags() []cli.Flag {
-	return []cli.Flag{
+	flags := []cli.Flag{
 		{Short: 'c', Long: "command", Value: "STRING", Help: "run STRING with the system shell", Set: j.setScript},
 		{Long: "max-readers", Value: "N", Help: "enter only while fewer than N readers are inside", Set: j.setMaxReaders},
 		{Long: "read", Value: "FILE", Help: "also lock FILE for reading; repeatable", Set: func(path string) error { return j.addFile(path, rwfile.Read) }},
@@ -52,6 +52,10 @@ func (j *Job) fileFlags() []cli.Flag {
 		{Long: "perm", Value: "MODE", Help: "the exact mode, in octal, if FILE is created", Set: j.setPerm},
 		{Long: "no-create", Help: "fail if FILE is missing", Set: cli.Enable(&j.noCreate)},
 	}
+	if j.updates {
+		return flags
+	}
+	return append(flags, cli.Flag{Long: "remove", Help: "the last holder removes FILE, if it is empty", Set: cli.Enable(&j.remove)})
 }
 
 func (j *Job) setScript(script string) error {

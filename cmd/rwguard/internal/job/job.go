@@ -34,6 +34,7 @@ type Job struct {
 
 	keep, reenter   bool
 	mkdir, noCreate bool
+	remove          bool
 	fileFlag        string // one that was given, and makes no sense with fd
 
 	rules update.Rules
@@ -122,6 +123,9 @@ func (j *Job) completeOptions() (err error) {
 	j.options = append(j.options, rwfile.WithBackend(j.backend))
 	if j.reenter {
 		j.options = append(j.options, rwfile.WithReentry())
+	}
+	if j.remove {
+		j.options = append(j.options, rwfile.WithRemove())
 	}
 	switch {
 	case j.mkdir && j.noCreate:
