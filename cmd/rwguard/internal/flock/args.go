@@ -22,7 +22,7 @@ type job struct {
 	givenFD bool // in place of path
 	command child.Command
 
-	writable bool // path is opened so
+	access int // the mode that path is opened in; zero is for reading
 
 	operation    byte // 'x', 's' or 'u'
 	fcntl        bool
@@ -42,7 +42,7 @@ func (j *job) options() []cli.Flag {
 	bound := func(n *int64) func(string) error {
 		return func(text string) (err error) {
 			j.fcntl = true
-			*n, err = decimal[int64](text, 0, math.MaxInt64)
+			*n, err = parseSize(text)
 			return err
 		}
 	}
@@ -57,7 +57,7 @@ func (j *job) options() []cli.Flag {
 		{Short: 'F', Long: "no-fork", Help: "become the command", Set: cli.Enable(&j.noFork)},
 		{Long: "fd", Value: "N", Help: "lock descriptor N in place of a FILE", Set: j.setFD},
 		{Long: "fcntl", Help: "an fcntl(2) lock, with no queue (Linux)", Set: cli.Enable(&j.fcntl)},
-		{Long: "start", Value: "OFFSET", Help: "first byte to lock; implies --fcntl", Set: bound(&j.bytes.Start)},
+		{Long: "start", Value: "OFFSET", Help: "first byte to lock, such as 4K; implies --fcntl", Set: bound(&j.bytes.Start)},
 		{Long: "length", Value: "BYTES", Help: "how many to lock; implies --fcntl", Set: bound(&j.bytes.Length)},
 		{Long: "verbose", Help: "report the wait, or why it failed", Set: cli.Enable(&j.verbose)},
 		{Short: 'h', Long: "help", Help: "print this help", Set: func(string) error { return cli.ErrHelp }},
@@ -163,7 +163,7 @@ func findOption(options []cli.Flag, spelling string) (found cli.Flag, err error)
 // cSpace is what C's conversions skip before a number.
 const cSpace = " \t\n\v\f\r"
 
-func decimal[N int | int64](text string, least, most N) (N, error) {
+func decimal(text string, least, most int) (int, error) {
 	return cli.WholeNumber(strings.TrimLeft(text, cSpace), least, most)
 }
 

@@ -85,7 +85,7 @@ func (j *job) followPath() (keep bool, _ error) {
 
 // makeWritable is for NFS, which gives an exclusive lock only to a descriptor that can write.
 func (j *job) makeWritable() error {
-	j.writable = true
+	j.access = unix.O_RDWR
 	fd, err := j.openPath(unix.O_CLOEXEC | unix.O_CREAT)
 	if err != nil {
 		return err

@@ -9,7 +9,7 @@ import (
 	"fmt"
 	"io"
 	"os"
-	"strconv"
+	"strings"
 	"time"
 
 	"golang.org/x/sys/unix"
@@ -73,12 +73,14 @@ func (j *job) run() int {
 func (j *job) open() (status int) {
 	if j.givenFD {
 		if !child.Inheritable(j.fd) {
-			return fails(exDataErr, "descriptor %d is not open", j.fd)
+			return j.fail(unix.EBADF)
 		}
 		return 0
 	}
+	if j.fcntl && j.operation == 'x' {
+		j.access = unix.O_WRONLY // all that such a lock needs
+	}
 	var err error
-	j.writable = j.fcntl && j.operation == 'x'
 	j.fd, err = j.openPath(unix.O_CREAT)
 	switch err {
 	case nil:
@@ -92,9 +94,7 @@ func (j *job) open() (status int) {
 }
 
 func (j *job) openPath(flags int) (int, error) {
-	if flags |= unix.O_NOCTTY; j.writable {
-		flags |= unix.O_RDWR
-	}
+	flags |= j.access | unix.O_NOCTTY
 	fd, err := unix.Open(j.path, flags, 0o666)
 	if err == unix.EISDIR {
 		return unix.Open(j.path, flags&^unix.O_CREAT, 0)
@@ -162,14 +162,15 @@ func (j *job) fail(err error) int {
 	case timedOut || isBusy(err):
 		return j.conflictExit
 	}
-	status, name := exDataErr, cli.Quote(j.path)
+	status, reason := exDataErr, cli.Describe(err)
 	if errors.Is(err, unix.ENOLCK) || errors.Is(err, unix.ENOMEM) {
 		status = exOSErr
 	}
 	if j.givenFD {
-		name = "descriptor " + strconv.Itoa(j.fd)
+		// As flock(1) words it. Go's texts for errors are C's without the capital.
+		return fails(status, "%d: %s", j.fd, strings.ToUpper(reason[:1])+reason[1:])
 	}
-	return fails(status, "cannot lock %s: %s", name, cli.Describe(err))
+	return fails(status, "cannot lock %s: %s", cli.Quote(j.path), reason)
 }
 
 // execute runs the command and returns the exit status.
