@@ -219,6 +219,19 @@ func TestCompletion(t *testing.T) {
 		"rwguard update f -- rwgua":  "rwguard",
 		"rwguard flock --sha":        "--shared",
 		"rwguard help upd":           "update",
+
+		"rwguard flock somef":                      "somefile",
+		"rwguard flock -nw 5 somef":                "somefile",
+		"rwguard flock --timeout=5 somef":          "somefile",
+		"rwguard flock f --comm":                   "--command",
+		"rwguard flock f cat somef":                "somefile",
+		"rwguard flock f rwgua":                    "rwguard",
+		"rwguard flock -s -w5 -E 3 f rwgua":        "rwguard",
+		"rwguard flock --time 5 --start=1 f rwgua": "rwguard",
+		"rwguard flock -- -f rwgua":                "rwguard",
+		"rwguard flock --fd 9 rwgua":               "rwguard",
+		"rwguard flock --fd=9 -n rwgua":            "rwguard",
+		"rwguard flock --fd 9 --sha":               "--shared",
 	}
 	for shell, c := range map[string]struct {
 		args  []string

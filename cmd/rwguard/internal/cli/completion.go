@@ -18,22 +18,62 @@ func (t Table) Completion(shell string) (script string, ok bool) {
 	return "", false
 }
 
+// flockValued returns a regular expression for the flags of flock that take the next
+// word as their value. Its command follows the flags and FILE with no "--" to mark
+// it, so each script has to count words. Names may be cut short, and letters joined.
+func (t Table) flockValued() string {
+	var letters string
+	var beginnings []string
+	for name, flags := range t.WithFlags {
+		for _, f := range flags {
+			if name != "flock" || f.Value == "" {
+				continue
+			}
+			if f.Short != 0 {
+				letters += string(f.Short)
+			}
+			for _, long := range []string{f.Long, f.Alias} {
+				for end := range len(long) {
+					beginnings = append(beginnings, long[:end+1])
+				}
+			}
+		}
+	}
+	return fmt.Sprintf("^(-[^-%s]*[%[1]s]|--(%s))$", letters, strings.Join(beginnings, "|"))
+}
+
+// Each script first finds out whether the word to complete is part of a command to run.
 const bashFormat = `_rwguard() {
-	local cur=${COMP_WORDS[COMP_CWORD]} prev=${COMP_WORDS[COMP_CWORD-1]} words= i
+	local cur=${COMP_WORDS[COMP_CWORD]} prev=${COMP_WORDS[COMP_CWORD-1]} words= i start= files=1
+	local valued='%s'
 	COMPREPLY=()
 	# Bash splits --flag=value into three words.
 	[[ $cur == = ]] && cur=
 	[[ $prev == = ]] && prev=${COMP_WORDS[COMP_CWORD-2]}
-	if [[ ${COMP_WORDS[1]} =~ ^(read|write|update)$ ]]; then
+	case ${COMP_WORDS[1]} in
+	read | write | update)
 		for ((i = 2; i < COMP_CWORD; i++)); do
-			[[ ${COMP_WORDS[i]} == -- ]] || continue
-			if declare -F _command_offset >/dev/null; then
-				_command_offset $((i + 1))
-			elif ((COMP_CWORD == i + 1)); then
-				COMPREPLY=($(compgen -c -- "$cur"))
-			fi
-			return
+			[[ ${COMP_WORDS[i]} == -- ]] && start=$((i + 1)) && break
 		done
+		;;
+	flock)
+		for ((i = 2; i <= COMP_CWORD; i++)); do
+			[[ ${COMP_WORDS[i]} == -?* && ${COMP_WORDS[i-1]} != -- ]] || break
+			[[ ${COMP_WORDS[i]} == --fd ]] && files=0
+			[[ ${COMP_WORDS[i]} =~ $valued ]] && ((i++))
+			[[ ${COMP_WORDS[i]} == = ]] && ((i++))
+		done
+		start=$((i + files))
+		[[ $start == "$COMP_CWORD" && $cur == -* ]] && start=
+		;;
+	esac
+	if [[ $start ]] && ((start <= COMP_CWORD)); then
+		if declare -F _command_offset >/dev/null; then
+			_command_offset "$start"
+		elif ((start == COMP_CWORD)); then
+			COMPREPLY=($(compgen -c -- "$cur"))
+		fi
+		return
 	fi
 	case $COMP_CWORD:${COMP_WORDS[1]}:$prev in
 	1:* | 2:help:*) words='%s' ;;
@@ -56,7 +96,7 @@ func (t Table) bashCompletion() string {
 		}
 		fmt.Fprintf(&cases, "\t*:%s:*) [[ $cur == -* ]] && words='%s' ;;\n", name, strings.Join(spellings, " "))
 	}
-	return fmt.Sprintf(bashFormat, strings.Join(t.Names(), " "), &cases)
+	return fmt.Sprintf(bashFormat, t.flockValued(), strings.Join(t.Names(), " "), &cases)
 }
 
 const zshFormat = `#compdef rwguard
@@ -69,10 +109,23 @@ _rwguard() {
 	fi
 	shift words
 	((CURRENT--))
-	local dashes=${words[(i)--]}
-	if [[ $words[1] == (read|write|update) ]] && ((dashes < CURRENT)); then
-		shift $dashes words
-		((CURRENT -= dashes))
+	local before=$CURRENT i files=1 MATCH MBEGIN MEND match mbegin mend
+	local valued='%s'
+	case $words[1] in
+	read | write | update) before=${words[(i)--]} ;;
+	flock)
+		for ((i = 2; i <= CURRENT; i++)); do
+			[[ $words[i] == -?* && $words[i-1] != -- ]] || break
+			[[ $words[i] == --fd(|=*) ]] && files=0
+			[[ $words[i] =~ $valued ]] && ((i++))
+		done
+		before=$((i + files - 1))
+		[[ $before == $((CURRENT - 1)) && $PREFIX == -* ]] && before=$CURRENT
+		;;
+	esac
+	if ((before < CURRENT)); then
+		shift $before words
+		((CURRENT -= before))
 		_normal
 		return
 	fi
@@ -106,18 +159,38 @@ func (t Table) zshCompletion() string {
 		}
 		cases.WriteString("\t\t\t'*:file:_files'\n\t\t;;\n")
 	}
-	return fmt.Sprintf(zshFormat, &subs, &cases)
+	return fmt.Sprintf(zshFormat, &subs, t.flockValued(), &cases)
 }
 
-const fishFormat = `function __rwguard_in_command
-    string match -qr '^(read|write|update)$' -- (commandline -opc)[2]; and contains -- -- (commandline -opc)
+const fishFormat = `function __rwguard_before_command
+    set -l words (commandline -opc)
+    switch "$words[2]"
+        case read write update
+            contains -i -- -- $words
+        case flock
+            set -l i 3
+            set -l files 1
+            while string match -qr -- '^-.' "$words[$i]"; and test $words[(math $i - 1)] != --
+                string match -qr -- '^--fd(=|$)' $words[$i]; and set files 0
+                string match -qr -- '%s' $words[$i]; and set i (math $i + 1)
+                set i (math $i + 1)
+            end
+            set -l before (math $i + $files - 1)
+            test $before -eq (count $words); and string match -q -- '-*' (commandline -ct); and return 1
+            test $before -le (count $words); and echo $before
+        case '*'
+            return 1
+    end
+end
+function __rwguard_in_command
+    __rwguard_before_command >/dev/null
 end
 function __rwguard_in
     contains -- $argv (commandline -opc)[2]; and not __rwguard_in_command
 end
 function __rwguard_complete_command
     set -l words (commandline -opc)
-    set -e words[1..(contains -i -- -- $words)]
+    set -e words[1..(__rwguard_before_command)]
     complete -C (string join ' ' -- (string escape -- $words) (commandline -ct))
 end
 complete -c rwguard -n __rwguard_in_command -x -a '(__rwguard_complete_command)'
@@ -127,7 +200,7 @@ complete -c rwguard -n '__rwguard_in help' -x -a '%s'
 
 func (t Table) fishCompletion() string {
 	var b strings.Builder
-	fmt.Fprintf(&b, fishFormat, strings.Join(t.Names(), " "))
+	fmt.Fprintf(&b, fishFormat, t.flockValued(), strings.Join(t.Names(), " "))
 	for _, sub := range t {
 		fmt.Fprintf(&b, "complete -c rwguard -n __fish_use_subcommand -f -a %s -d %s\n", sub.Name, ShellLine(sub.Summary))
 	}
