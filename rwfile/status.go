@@ -37,6 +37,9 @@ const Unknown = -1
 type Status struct {
 	Path  string // free of symlinks
 	State State
+	// Missing is set if there is no file at Path: it has not been locked yet, has
+	// been removed, or is mistyped. A lock whose file was removed may still be held.
+	Missing bool
 
 	// Backends are the queues in use. There are none if the lock is idle or has
 	// only plain flock holders, and two if its users do not share one.
@@ -92,6 +95,8 @@ func statusOf(o *place.Origin) (Status, error) {
 		Path: p.Real, Policy: r.Policy, Waiting: max(r.Waiting, Unknown), OtherQueue: r.OtherQueue, Elsewhere: r.Elsewhere,
 		Holders: holders(r.Holders), Stopped: holders(r.Stopped),
 	}
+	_, err = place.StatPath(p.Real)
+	s.Missing = place.IsGone(err)
 	switch {
 	case r.Held == filelock.Exclusive:
 		s.State = StateWrite

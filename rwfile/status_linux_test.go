@@ -49,6 +49,15 @@ func TestInspectOfAnIdleLockCreatesNothing(t *testing.T) {
 	wantPathError(t, err, path+"/no/file", fs.ErrNotExist)
 }
 
+func TestInspectSaysWhetherTheFileIsMissing(t *testing.T) {
+	path := newPath(t)
+	before := inspected(t, path)
+	testproc.Check(t, os.WriteFile(path, nil, 0o666))
+	if after := inspected(t, path); !before.Missing || after.Missing {
+		t.Fatalf("%+v, then %+v", before, after)
+	}
+}
+
 func TestInspectShowsHoldersAndWaiters(t *testing.T) {
 	t.Parallel()
 	testproc.NotPortable(t, "a view of who holds a lock")

@@ -18,9 +18,12 @@ import (
 // what holds in its place. Only a message or a wrong result belongs in one.
 type correction struct{ file, was, is string }
 
+// Status has gained a field, which is there only if FILE is not.
+var missingFile = correction{"status.txtar", `"waiting":0\}$`, `"waiting":0,"missing":true\}$`}
+
 var corrections = map[release][]correction{
-	version1: {},
-	version2: {},
+	version1: {missingFile},
+	version2: {missingFile},
 }
 
 // transcripts returns a corrected copy of the release's directory testdata.

@@ -24,6 +24,7 @@ type Report struct {
 	Stopped    []holderReport `json:"stopped,omitempty"`
 	Elsewhere  bool           `json:"elsewhere,omitempty"`
 	OtherQueue bool           `json:"other_queue,omitempty"`
+	Missing    bool           `json:"missing,omitempty"`
 }
 
 type holderReport struct {
@@ -37,7 +38,10 @@ type holderReport struct {
 // NewReport leaves out this process.
 func NewReport(s rwfile.Status) Report {
 	s = withoutSelf(s)
-	r := Report{Path: s.Path, State: s.State.String(), Backend: "none", Policy: "none", Holders: []holderReport{}, Elsewhere: s.Elsewhere, OtherQueue: s.OtherQueue}
+	r := Report{
+		Path: s.Path, State: s.State.String(), Backend: "none", Policy: "none", Holders: []holderReport{},
+		Elsewhere: s.Elsewhere, OtherQueue: s.OtherQueue, Missing: s.Missing,
+	}
 	switch {
 	case len(s.Backends) == 1:
 		r.Backend = s.Backends[0].String()
@@ -101,6 +105,9 @@ func (r Report) Text() string {
 	}
 	if r.OtherQueue {
 		b.WriteString("\nalso:    " + otherQueue)
+	}
+	if r.Missing {
+		b.WriteString("\nfile:    missing")
 	}
 	return b.String()
 }
