@@ -16,7 +16,7 @@ PLATFORMS = linux/amd64 linux/386 linux/arm linux/arm64 linux/ppc64le linux/risc
 	android/arm64 darwin/amd64 darwin/arm64 freebsd/amd64 windows/amd64
 
 # Tests that need more than "go test" gives them are behind these build tags.
-TAGS = compat,machine
+TAGS = compat,machine,gvisor
 
 # The race detector needs a C compiler. Without one the tests run without it.
 RACE = $(if $(filter 1,$(shell $(GO) env CGO_ENABLED)),-race)
@@ -91,7 +91,7 @@ test-casefold: build release-binary
 	sh internal/dev/scripts/machine.sh ./internal/dev/casefold -- $(TESTFLAGS)
 
 test-cross:
-	sh internal/dev/scripts/test-cross.sh
+	sh internal/dev/scripts/test-cross.sh $(PARTS)
 
 test-install: dist
 	sh internal/dev/scripts/test-install.sh

@@ -233,18 +233,20 @@ func unlocker(g *Guard, err error) (func() error, error) {
 
 func TestConformance(t *testing.T) {
 	for _, k := range conformingKinds {
-		t.Run(string(k), func(t *testing.T) {
-			locktest.Run(t, func(t *testing.T) locktest.Subject {
-				path := newPath(t)
-				return locktest.Subject{
-					Spawn:   func() *locktest.Agent { return spawn(t, k, path) },
-					Open:    func() locktest.Locker { return locker{mustOpen(t, k, path)} },
-					Waiting: func() int { return inspected(t, path).Waiting },
-					Lined:   func() int { return lined(t, path) },
-					Ordered: k == sysv,
-					Limited: k == stepwise,
-				}
-			})
-		})
+		t.Run(string(k), func(t *testing.T) { conform(t, k) })
 	}
+}
+
+func conform(t *testing.T, k kind) {
+	locktest.Run(t, func(t *testing.T) locktest.Subject {
+		path := newPath(t)
+		return locktest.Subject{
+			Spawn:   func() *locktest.Agent { return spawn(t, k, path) },
+			Open:    func() locktest.Locker { return locker{mustOpen(t, k, path)} },
+			Waiting: func() int { return inspected(t, path).Waiting },
+			Lined:   func() int { return lined(t, path) },
+			Ordered: k == sysv,
+			Limited: k == stepwise,
+		}
+	})
 }

@@ -1,35 +1,63 @@
 #!/bin/sh
-# Runs the conformance suite on arm64 and s390x under qemu-user, and all portable
-# tests on Windows under Wine. Run it as "make test-cross". On Debian it needs:
-# qemu-user-static wine wine64 gcc-mingw-w64-x86-64
+# Runs tests on other platforms. Run it as "make test-cross", or name some parts,
+# as in "make test-cross PARTS=gvisor". The parts, and what they need on Debian:
+#
+#   arm64, s390x   qemu-user-static
+#   windows        wine wine64 gcc-mingw-w64-x86-64
+#   gvisor         runsc, and root
 set -eu
 
-for tool in qemu-aarch64-static qemu-s390x-static wine wineserver x86_64-w64-mingw32-gcc; do
-	command -v $tool >/dev/null || { echo "$0: $tool is missing; see the top of this script" >&2; exit 2; }
+need() {
+	for tool; do
+		command -v "$tool" >/dev/null || { echo "$0: $tool is missing; see the top of this script" >&2; exit 2; }
+	done
+}
+
+# emulated GOARCH QEMU
+emulated() {
+	need "$2"
+	export GOARCH="$1" TESTPROC_EMULATOR="$2"
+	"$GO" test -count 1 -timeout 30m -exec "$2" -run '^Test(Conformance|FormatIsFrozen|Set(Op|Sl|Pe))' ./ipc ./rwfile
+	# The tools in internal/dev start programs directly, not through the emulator.
+	packages=$("$GO" list ./internal/... | grep -v /internal/dev/)
+	# shellcheck disable=SC2086 # a list
+	"$GO" test -count 1 -timeout 30m -exec "$2" $packages ./cmd/rwguard/internal/child/signals
+}
+
+windows() {
+	need wine wineserver x86_64-w64-mingw32-gcc
+	work=$(mktemp -d)
+	export WINEPREFIX="$work/wine" WINEDEBUG=-all
+	trap 'wineserver -k 2>/dev/null || true; rm -rf "$work"' EXIT
+	wine wineboot --init >/dev/null 2>&1
+	# Go's runtime wants ProcessPrng, which Wine 8 lacks.
+	dll=$WINEPREFIX/drive_c/windows/system32/bcryptprimitives.dll
+	[ -e "$dll" ] || x86_64-w64-mingw32-gcc -shared -o "$dll" -x c - -ladvapi32 <<-'C'
+		#include <windows.h>
+		BOOLEAN NTAPI SystemFunction036(PVOID, ULONG);
+		__declspec(dllexport) BOOL WINAPI ProcessPrng(PBYTE data, SIZE_T size) { return SystemFunction036(data, size); }
+	C
+	export GOOS=windows GOARCH=amd64
+	"$GO" build -o "$WINEPREFIX/drive_c/rwguard.exe" ./cmd/rwguard
+	TESTPROC_RWGUARD='C:\rwguard.exe' "$GO" test -count 1 -timeout 30m -short -p 1 -exec wine ./...
+}
+
+gvisor() {
+	need runsc
+	"$GO" test -count 1 -timeout 30m -tags gvisor -exec 'runsc --network=none --ignore-cgroups do' -run '^TestGVisor' ./rwfile
+}
+
+export CGO_ENABLED=0
+[ $# -gt 0 ] || set -- arm64 s390x windows gvisor
+for part; do
+	echo "== $part"
+	# In a subshell, so that one part's environment does not reach the next.
+	(
+		case $part in
+		arm64) emulated arm64 qemu-aarch64-static ;;
+		s390x) emulated s390x qemu-s390x-static ;;
+		windows | gvisor) $part ;;
+		*) echo "$0: no part is named $part; see the top of this script" >&2 && exit 2 ;;
+		esac
+	)
 done
-
-work=$(mktemp -d)
-export WINEPREFIX="$work/wine" WINEDEBUG=-all CGO_ENABLED=0
-trap 'wineserver -k 2>/dev/null || true; rm -rf "$work"' EXIT
-
-for target in arm64:aarch64 s390x:s390x; do
-	echo "== linux/${target%:*}"
-	qemu=qemu-${target#*:}-static
-	GOARCH=${target%:*} TESTPROC_EMULATOR=$qemu "$GO" test -count 1 -timeout 30m -exec "$qemu" \
-		-run '^Test(Conformance|FormatIsFrozen|Set(Op|Sl|Pe))' ./ipc ./rwfile
-	GOARCH=${target%:*} TESTPROC_EMULATOR=$qemu "$GO" test -count 1 -timeout 30m -exec "$qemu" \
-		./internal/... ./cmd/rwguard/internal/child/signals
-done
-
-echo "== windows/amd64"
-wine wineboot --init >/dev/null 2>&1
-# Go's runtime wants ProcessPrng, which Wine 8 lacks.
-dll=$WINEPREFIX/drive_c/windows/system32/bcryptprimitives.dll
-[ -e "$dll" ] || x86_64-w64-mingw32-gcc -shared -o "$dll" -x c - -ladvapi32 <<'C'
-#include <windows.h>
-BOOLEAN NTAPI SystemFunction036(PVOID, ULONG);
-__declspec(dllexport) BOOL WINAPI ProcessPrng(PBYTE data, SIZE_T size) { return SystemFunction036(data, size); }
-C
-export GOOS=windows GOARCH=amd64
-"$GO" build -o "$WINEPREFIX/drive_c/rwguard.exe" ./cmd/rwguard
-TESTPROC_RWGUARD='C:\rwguard.exe' "$GO" test -count 1 -timeout 30m -short -p 1 -exec wine ./ipc ./rwfile/... ./cmd/rwguard
