@@ -2,6 +2,7 @@ package inherit
 
 import (
 	"os/exec"
+	"runtime"
 	"slices"
 	"strings"
 	"testing"
@@ -41,6 +42,9 @@ func FuzzHeld(f *testing.F) {
 }
 
 func TestEnvironmentStaysSmallEnoughForExec(t *testing.T) {
+	if runtime.GOOS == "windows" {
+		t.Skip("the limit is that of Linux, and Wine cannot set so long a variable")
+	}
 	cmd := &exec.Cmd{Env: []string{}}
 	for i, variable := range variables {
 		for n := range 2 {

@@ -39,7 +39,10 @@ windows() {
 	C
 	export GOOS=windows GOARCH=amd64
 	"$GO" build -o "$WINEPREFIX/drive_c/rwguard.exe" ./cmd/rwguard
-	TESTPROC_RWGUARD='C:\rwguard.exe' "$GO" test -count 1 -timeout 30m -short -p 1 -exec wine ./...
+	# The examples clean up with os.RemoveAll, which fails under Wine 8.
+	packages=$("$GO" list ./... | grep -v /examples/)
+	# shellcheck disable=SC2086 # a list
+	TESTPROC_RWGUARD='C:\rwguard.exe' "$GO" test -count 1 -timeout 30m -short -p 1 -exec wine $packages
 }
 
 gvisor() {
