@@ -1,0 +1,97 @@
+package main
+
+import (
+	"fmt"
+	"os"
+	"os/exec"
+	"path/filepath"
+	"regexp"
+	"slices"
+	"strings"
+	"testing"
+
+	"github.com/rwguard/rwguard/internal/testproc"
+)
+
+var (
+	shellBlock   = regexp.MustCompile("(?ms)^```(sh|crontab)\n(.*?)^```$")
+	cronSchedule = regexp.MustCompile(`(?m)^(\S+ +){5}`)
+	usersProgram = regexp.MustCompile(`(?m) \./([a-z-]+)(?:[ ;]|$)`)
+)
+
+// guardedStub stands for a program of the reader's, such as ./report. It notes its name if it has inherited a lock.
+const guardedStub = `grep -qs '^lock:.*FLOCK' /proc/$$/fdinfo/* && echo "${0##*/}" >>guarded`
+
+// toolStubs stand for what would build, install or test the checkout. "make test-install" does that for real.
+var toolStubs = map[string]string{
+	"go":   `case "$1 $2" in "run ./cmd/rwguard") shift 2; exec rwguard "$@";; "mod "*) ;; *) exit 1;; esac`,
+	"make": `grep -q "^${1:-build}:" "$CHECKOUT/Makefile"`,
+	"sudo": `exec "$@"`,
+}
+
+func TestShellExamplesRunAsWritten(t *testing.T) {
+	checkout, err := filepath.Abs("../..")
+	check(t, err)
+	for _, page := range []string{"README.md", "docs/recipes.md"} {
+		text, err := os.ReadFile(filepath.Join(checkout, page))
+		check(t, err)
+		blocks := shellBlock.FindAllStringSubmatch(string(text), -1)
+		if len(blocks) == 0 {
+			t.Errorf("%s has no examples", page)
+		}
+		for i, block := range blocks {
+			script := block[2]
+			if block[1] == "crontab" {
+				script = cronSchedule.ReplaceAllString(script, "")
+			}
+			t.Run(fmt.Sprint(filepath.Base(page), "-", i+1), func(t *testing.T) { runExample(t, checkout, script) })
+		}
+	}
+}
+
+// runExample runs script in a new directory. It must succeed in silence, and run each of its programs under a lock.
+func runExample(t *testing.T, checkout, script string) {
+	if strings.Contains(script, "jq ") {
+		testproc.Tool(t, "jq")
+	}
+	if strings.Contains(script, "--max-readers") {
+		testproc.NotPortable(t, "a reader limit")
+	}
+	dir := testproc.TempDir(t)
+	t.Chdir(dir)
+	check(t, os.Mkdir("bin", 0o755))
+	check(t, os.Mkdir("data", 0o755))
+	check(t, os.WriteFile("a film.mov", nil, 0o644))
+	for name, body := range toolStubs {
+		writeStub(t, "bin/"+name, body)
+	}
+	programs := usersProgram.FindAllStringSubmatch(script, -1)
+	for _, program := range programs {
+		writeStub(t, program[1], guardedStub)
+	}
+
+	cmd := exec.Command("sh", "-ec", script)
+	cmd.Env = append(os.Environ(), "PATH="+dir+"/bin:"+filepath.Dir(quick)+":"+os.Getenv("PATH"),
+		"CHECKOUT="+checkout, "LOCKS="+dir+"/run/app", fmt.Sprint("APP_USER=", os.Getuid()))
+	if _, errs := wantStatus(t, 0, cmd); errs != "" {
+		t.Errorf("%s\nsaid: %s", script, errs)
+	}
+
+	guarded, _ := os.ReadFile("guarded")
+	for _, program := range programs {
+		if !slices.Contains(strings.Fields(string(guarded)), program[1]) {
+			t.Errorf("%s\ndid not run ./%s under a lock", script, program[1])
+		}
+	}
+	if strings.Contains(script, ".runs += 1") {
+		state, _ := os.ReadFile("state.json")
+		wantText(t, string(state), `"runs": 1`)
+	}
+	if left, _ := os.ReadDir("locks"); strings.Contains(script, "--remove") && len(left) > 0 {
+		t.Errorf("%s\nleft %v", script, left)
+	}
+}
+
+func writeStub(t *testing.T, path, body string) {
+	check(t, os.WriteFile(path, []byte("#!/bin/sh\n"+body+"\n"), 0o755))
+}
