@@ -16,7 +16,7 @@ import (
 var (
 	shellBlock   = regexp.MustCompile("(?ms)^```(sh|crontab)\n(.*?)^```$")
 	cronSchedule = regexp.MustCompile(`(?m)^(\S+ +){5}`)
-	usersProgram = regexp.MustCompile(`(?m) \./([a-z-]+)(?:[ ;]|$)`)
+	usersProgram = regexp.MustCompile(`(?m)(?:^| )\./([a-z-]+)(?:[ ;]|$)`)
 )
 
 // guardedStub stands for a program of the reader's, such as ./report. It notes its name if it has inherited a lock.

@@ -24,6 +24,7 @@ const readExamples = `  rwguard read data.lock -- ./report             run besid
 const writeExamples = `  rwguard write -n -E 0 job.lock -- ./job                skip a run if one is going
   rwguard write -w 30 out.lock --read in.lock -- make    two locks, 30 s at most
   rwguard write --keep job.lock -- timeout 1h ./job      until its workers end too
+  rwguard write --remove job-42.lock -- ./job 42         leave no lock file
   exec 9>>job.lock; rwguard write --fd 9                 lock the rest of a script
 `
 

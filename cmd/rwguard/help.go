@@ -31,7 +31,7 @@ Examples:
   rwguard write data.lock -- ./import          wait for them, then run alone
   rwguard write -n -E 0 job.lock -- ./job      skip this run if one is going
   exec 9>>job.lock; rwguard write --fd 9       lock the rest of a script
-  rwguard update n.json -- jq '.runs += 1'     change a file atomically
+  rwguard update names.txt -- sort -u          change a file atomically
 
 See 'rwguard help SUBCOMMAND' for more.
 `

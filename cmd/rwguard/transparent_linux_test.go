@@ -13,7 +13,7 @@ import (
 	"github.com/rwguard/rwguard/internal/testproc"
 )
 
-// notPortable matches the lines on which docs/signals.md says that macOS and the BSDs differ.
+// notPortable matches the lines on which docs/fine-print.md says that macOS and the BSDs differ.
 var notPortable = regexp.MustCompile(`grep Sig(Ign|Blk)|exec >&-|kill -(SEGV|QUIT|USR1|40)`)
 
 // TestBehavesAsEnvWould runs each line of shell with W as env and as rwguard.

@@ -11,13 +11,15 @@ func updateCommand() cli.Subcommand {
 		Summary: "replace a file with what a filter makes of it",
 		Forms:   []string{"[flags] FILE -- FILTER [ARG...]", "[flags] FILE -c 'SHELL FILTER'"},
 		Details: `Under the write lock, the filter reads FILE and its output replaces FILE,
-atomically and durably. A missing FILE is empty input. If the filter fails or is
-killed, FILE is unchanged and the exit status is the filter's. If FILE itself
-changes meanwhile, as under sed -i, it stays so and the status is 125. Before
-FILE is emptied, the old file is saved beside it as .FILE.rwguard-emptied.
+atomically and durably. A missing FILE is empty input. The filter does not see
+rwguard's standard input, and other hard links keep the old contents.
+
+If the filter fails or is killed, FILE is unchanged and the exit status is the
+filter's. If it edits FILE itself, as sed -i does, FILE stays as edited and the
+status is 125. Before FILE is emptied, it is saved as .FILE.rwguard-emptied.
 
 Examples:
-  rwguard update state.json -- jq '.runs += 1'
+  rwguard update state.json -- jq -s '.[0] | .runs += 1'
   rwguard update names.txt -c '{ cat; echo ann; } | sort -u'
 `,
 		Flags: func() []cli.Flag { return job.NewUpdate().Flags() },
