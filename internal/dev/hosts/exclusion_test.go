@@ -41,6 +41,22 @@ func TestDirectoryExcludes(t *testing.T) {
 	})
 }
 
+func TestRemovedFileStillExcludes(t *testing.T) {
+	t.Parallel()
+	onlyNFS(t)
+	a, b := twoHosts(t)
+	first := a.Hold("write --remove f")
+	second := b.wait("write --remove f")
+	first.Finish()
+	second.Expect("in")
+	a.Try("read --remove f", busy)
+	second.Finish()
+	if left := b.Shell("ls -A"); left != "" {
+		t.Errorf("%q is left", left)
+	}
+	a.Try("write f", entered)
+}
+
 // The directory above a mount point is each host's own.
 func TestMountPointExcludes(t *testing.T) {
 	t.Parallel()
