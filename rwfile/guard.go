@@ -30,7 +30,7 @@ type hold struct {
 	created   bool // the file was missing when the caller came
 	missing   bool // there is no file, and the caller does not create it
 	late      bool // taken by the try that ends a wait at the gate
-	displaced bool // the holder has replaced the file, or made a missing one
+	displaced bool // what is at the path now is guarded by the marker, not by file
 	borrowed  bool // part of the hold that the process was started under
 
 	aliases []access.Policy // the names by which a LockAll claimed it for writing

@@ -6,7 +6,6 @@ import (
 	"io/fs"
 	"math"
 	"os"
-	"runtime"
 	"slices"
 	"strings"
 	"syscall"
@@ -26,10 +25,13 @@ func (g *Guard) Rewrite(ctx context.Context, m *Mutex, fn func(old io.ReaderAt, 
 		return err
 	}
 	defer g.mu.Unlock()
-	defer runtime.KeepAlive(m)
-	// LockAll may have taken the file through another claim.
-	path, name := m.inner.origin.Given, m.inner.lock.Load().place.Name
-	i := slices.IndexFunc(g.holds, func(h hold) bool { return h.mode == Write && h.lock.place.Name == name })
+	// LockAll may have taken the file through another claim, and m's own idea of its name is then stale.
+	path := m.inner.origin.Given
+	p, err := m.inner.origin.Locate()
+	if err != nil {
+		return pathError("rewrite", path, err)
+	}
+	i := slices.IndexFunc(g.holds, func(h hold) bool { return h.mode == Write && h.lock.place.Name == p.Name })
 	if i < 0 {
 		return pathError("rewrite", path, ErrNotHeld)
 	}
@@ -39,8 +41,9 @@ func (g *Guard) Rewrite(ctx context.Context, m *Mutex, fn func(old io.ReaderAt, 
 			return pathError("rewrite", path, err)
 		}
 	}
-	h.displaced = h.displaced || h.file != nil && !h.file.AtPath()
-	err := h.rewrite(ctx, func(old *oldContents, w io.Writer) error {
+	reserved := h.missing && h.markers != nil && h.markers.Files() != nil
+	h.displaced = h.displaced || reserved || h.file != nil && !h.file.AtPath()
+	err = h.rewrite(ctx, func(old *oldContents, w io.Writer) error {
 		r, err := old.open()
 		if err != nil {
 			return err
@@ -58,7 +61,7 @@ func (g *Guard) Rewrite(ctx context.Context, m *Mutex, fn func(old io.ReaderAt, 
 func (h *hold) rewrite(ctx context.Context, fill func(*oldContents, io.Writer) error) error {
 	l, byName := h.lock, h.borrowed || h.displaced
 	for {
-		t := replace.Target{Place: l.place, Missing: h.missing, Perm: l.config.perm, Reserved: l.config.ifMissing == reserve}
+		t := replace.Target{Place: l.place, Missing: h.missing, Perm: l.config.perm, Reserved: l.config.ifMissing == reserve, Nested: h.borrowed}
 		if byName {
 			t.Missing = l.isMissing()
 		}

@@ -3,8 +3,10 @@
 package rwfile
 
 import (
+	"errors"
 	"io"
 	"io/fs"
+	"os"
 	"path/filepath"
 	"testing"
 )
@@ -30,4 +32,34 @@ func TestRewriteUnderAHoldSeesTheLatestFileAndStaysAlone(t *testing.T) {
 		wantError(t, g.Rewrite(t.Context(), m, add), ErrNotHeld)
 		wantFiles(t, filepath.Dir(path), "file")
 	})
+}
+
+func writeNew(_ io.ReaderAt, _ fs.FileInfo, new io.Writer) error {
+	_, err := io.WriteString(new, "new")
+	return err
+}
+
+func TestRewriteOfAReservedFileThatTheHolderHasMadeStaysAlone(t *testing.T) {
+	path := newPath(t)
+	m, err := Open(path, WithReservation())
+	check(t, err)
+	defer m.Close()
+	g := mustLock(t, m.Lock)
+	writeFile(t, path, "own")
+	check(t, g.Rewrite(t.Context(), m, writeNew))
+	spawn(t, flocked, path).WantBusy(write)
+}
+
+func TestRewriteGoesByWhereThePathLeadsNow(t *testing.T) {
+	x, y, link := newPath(t), newPath(t), filepath.Join(t.TempDir(), "link")
+	writeFile(t, x, "x")
+	check(t, os.Symlink(x, link))
+	current := mustOpen(t, sysv, link)
+	check(t, errors.Join(os.Remove(link), os.Symlink(y, link)))
+	g, err := LockAll(t.Context(), Claim{mustOpen(t, sysv, x), Write}, Claim{mustOpen(t, sysv, y), Write}, Claim{current, Write})
+	check(t, err)
+	defer g.Unlock()
+	check(t, g.Rewrite(t.Context(), current, writeNew))
+	wantContents(t, x, "x")
+	wantContents(t, y, "new")
 }

@@ -6,7 +6,6 @@ import (
 	"errors"
 	"io"
 	"io/fs"
-	"os"
 	"slices"
 	"sync"
 
@@ -149,9 +148,9 @@ func SharesLock(path string) bool {
 	})
 }
 
-// InAncestors reports whether this process or an ancestor has any flock on the file.
-func InAncestors(file place.ID) bool {
-	for pid := os.Getpid(); pid != 0; {
+// InAncestors reports whether pid or one of its ancestors has any flock on the file.
+func InAncestors(pid int, file place.ID) bool {
+	for pid != 0 {
 		descriptors, err := procfs.LockedDescriptors(pid)
 		if slices.ContainsFunc(descriptors, func(d procfs.Descriptor) bool { return d.Inode == file.Ino }) ||
 			errors.Is(err, fs.ErrPermission) && hasTaken(pid, file) {

@@ -25,6 +25,8 @@ type Target struct {
 	// Reserved is set if the caller has the marker of a missing file. Those who
 	// mind that may still create the file empty, but cannot have used it.
 	Reserved bool
+	// Nested is set if the caller runs under an ancestor's hold.
+	Nested bool
 }
 
 // Do replaces t with what fill writes, unless fill fails or panics. ctx bounds only the waiting.

@@ -6,7 +6,6 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"io/fs"
 	"math/rand/v2"
 	"os"
 	"strconv"
@@ -17,6 +16,7 @@ import (
 	"github.com/rwguard/rwguard/internal/access"
 	"github.com/rwguard/rwguard/internal/audience"
 	"github.com/rwguard/rwguard/internal/filelock"
+	"github.com/rwguard/rwguard/internal/inherit"
 	"github.com/rwguard/rwguard/internal/place"
 )
 
@@ -29,6 +29,7 @@ import (
 type temporary struct {
 	Target
 	old      place.Stat // zero if the target is missing
+	rights   Rights     // of old
 	path     string
 	lock     *filelock.File
 	contents *os.File // knows the platform's limits on a write, and its real fsync
@@ -48,6 +49,7 @@ func begin(ctx context.Context, target Target, old place.Stat) (*temporary, erro
 		err = ErrCreated
 	}
 	if err == nil && !t.Missing {
+		t.rights = RightsOf(t.Place.Real, old.Owner)
 		// Now, so that the contents never lie under another security label.
 		err = copyAttributes(t.lock.FD(), t.Place.Real)
 	}
@@ -120,6 +122,10 @@ func (t *temporary) clearLeftover(ctx context.Context) error {
 		t.path += "-" + randomWord()
 		return nil
 	}
+	if t.Nested && inherit.InAncestors(os.Getppid(), st.ID) {
+		f.Close()
+		return errors.New("the update that this process runs under is writing it, and would be waited for for ever")
+	}
 	if f, err = t.lockAtPath(ctx, f); err != nil {
 		return err
 	}
@@ -129,7 +135,10 @@ func (t *temporary) clearLeftover(ctx context.Context) error {
 
 func (t *temporary) commit() error {
 	if !t.Missing {
-		if err := t.copyOwnership(); err != nil {
+		if now, _ := place.StatPath(t.Place.Real); now.ID == t.old.ID {
+			t.rights.acl = audience.ACL(t.Place.Real) // it may have been changed meanwhile
+		}
+		if err := t.rights.GiveTo(t.contents); err != nil {
 			return err
 		}
 	}
@@ -141,34 +150,6 @@ func (t *temporary) commit() error {
 	}
 	if err := syncDirectory(t.Place.Dir); err != nil {
 		return fmt.Errorf("written, but perhaps not durably: syncing its directory: %w", errors.Unwrap(err))
-	}
-	return nil
-}
-
-// copyOwnership sets the mode last, because writing and chown clear its setuid bits.
-func (t *temporary) copyOwnership() error {
-	fd, old := t.lock.FD(), t.old.Owner
-	if unix.Fchown(fd, old.UID, old.GID) != nil {
-		_ = unix.Fchown(fd, -1, old.GID) // the group alone may be permitted
-	}
-	now, err := place.StatOpen(fd)
-	if err != nil {
-		return err
-	}
-	mode := old.Mode
-	if now.Owner.UID != old.UID {
-		mode &^= fs.ModeSetuid
-	}
-	if now.Owner.GID != old.GID {
-		// What was meant for the old group must not open the file to ours.
-		mode &^= fs.ModeSetgid | 0o070&^(mode<<3)
-	}
-	if err := audience.SetACL(fd, audience.ACL(t.Place.Real)); err != nil {
-		return fmt.Errorf("keeping its ACL: %w", err)
-	}
-	// File systems without modes refuse chmod, but there the modes agree.
-	if err := t.contents.Chmod(mode); err != nil && now.Owner.Mode != old.Mode {
-		return fmt.Errorf("keeping its mode: %w", errors.Unwrap(err))
 	}
 	return nil
 }

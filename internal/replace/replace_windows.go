@@ -68,3 +68,9 @@ func (t *temporary) close() {
 
 // Open opens the old contents, which must be closed before they are replaced.
 func Open(p *place.Place, _ *filelock.File) (*os.File, error) { return os.Open(p.Path) }
+
+// Rights are nothing here: a new file takes its permissions from its directory.
+type Rights struct{}
+
+func RightsOf(string, place.Owner) Rights { return Rights{} }
+func (Rights) GiveTo(*os.File) error      { return nil }

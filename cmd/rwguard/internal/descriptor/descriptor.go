@@ -11,6 +11,7 @@ import (
 	"cmp"
 	"context"
 	"errors"
+	"os"
 
 	"golang.org/x/sys/unix"
 
@@ -154,7 +155,7 @@ func (l *Lock) unlock() { _ = unix.Flock(l.FD, unix.LOCK_UN) } // the caller has
 // UnderWriter reports whether this process is part of a write hold, and so has the marker on its side.
 func (l *Lock) UnderWriter() bool {
 	for _, path := range l.Door.Marker.Paths {
-		if st, err := place.StatLink(path); err == nil && inherit.InAncestors(st.ID) {
+		if st, err := place.StatLink(path); err == nil && inherit.InAncestors(os.Getpid(), st.ID) {
 			return true
 		}
 	}
@@ -165,7 +166,7 @@ func (l *Lock) UnderWriter() bool {
 // It must then not queue behind those who wait for that hold.
 func (l *Lock) UnderHolder() bool {
 	own, _ := place.StatOpen(l.FD)
-	return l.Door.Outer().State != inherit.Ended || inherit.InAncestors(own.ID)
+	return l.Door.Outer().State != inherit.Ended || inherit.InAncestors(os.Getpid(), own.ID)
 }
 
 // Try takes the lock without a turn, or returns [filelock.ErrBusy].

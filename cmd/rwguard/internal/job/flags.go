@@ -11,6 +11,7 @@ import (
 	"github.com/rwguard/rwguard/cmd/rwguard/internal/child"
 	"github.com/rwguard/rwguard/cmd/rwguard/internal/cli"
 	"github.com/rwguard/rwguard/cmd/rwguard/internal/settings"
+	"github.com/rwguard/rwguard/internal/access"
 	"github.com/rwguard/rwguard/rwfile"
 )
 
@@ -110,7 +111,8 @@ func (j *Job) setPerm(text string) error {
 	if err != nil {
 		return errors.New("want a mode in octal, from 0 to 777, such as 664")
 	}
-	j.options = append(j.options, rwfile.WithPerm(fs.FileMode(perm)))
+	j.perm = access.Perm{Mode: fs.FileMode(perm), Exact: true}
+	j.options = append(j.options, rwfile.WithPerm(j.perm.Mode))
 	return nil
 }
 

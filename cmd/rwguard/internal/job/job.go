@@ -13,6 +13,7 @@ import (
 	"github.com/rwguard/rwguard/cmd/rwguard/internal/job/update"
 	"github.com/rwguard/rwguard/cmd/rwguard/internal/settings"
 	"github.com/rwguard/rwguard/cmd/rwguard/internal/slips"
+	"github.com/rwguard/rwguard/internal/access"
 	"github.com/rwguard/rwguard/rwfile"
 )
 
@@ -35,6 +36,7 @@ type Job struct {
 	keep, reenter   bool
 	mkdir, noCreate bool
 	remove          bool
+	perm            access.Perm
 	fileFlag        string // one that was given, and makes no sense with fd
 
 	rules update.Rules
@@ -52,7 +54,7 @@ type file struct {
 
 // New returns a job of read or write.
 func New(mode rwfile.Mode) *Job {
-	return &Job{mode: mode, fd: noDescriptor, timeout: settings.Forever, conflictExit: exitBusy}
+	return &Job{mode: mode, fd: noDescriptor, perm: access.DefaultPerm, timeout: settings.Forever, conflictExit: exitBusy}
 }
 
 func (j *Job) name() string {

@@ -56,7 +56,7 @@ func (j *Job) run(runner *child.Runner) child.End {
 	}
 	inherits := exec.Cmd{Env: os.Environ()}
 	if err == nil {
-		if err = outputs.Follow(paths); err == nil {
+		if err = outputs.Follow(paths, j.perm); err == nil {
 			err = g.Attach(&inherits)
 		}
 		if err != nil {

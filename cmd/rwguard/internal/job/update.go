@@ -7,6 +7,7 @@ import (
 
 	"github.com/rwguard/rwguard/cmd/rwguard/internal/child"
 	"github.com/rwguard/rwguard/cmd/rwguard/internal/cli"
+	"github.com/rwguard/rwguard/cmd/rwguard/internal/job/outputs"
 	"github.com/rwguard/rwguard/cmd/rwguard/internal/job/update"
 	"github.com/rwguard/rwguard/rwfile"
 )
@@ -40,11 +41,16 @@ func (j *Job) update(runner *child.Runner, run func(child.Command) (child.End, e
 	path := j.files[len(j.files)-1].path
 	u := update.Update{Rules: j.rules, Filter: j.command, Runner: runner, Run: run}
 	result, err := u.Do(g, m, path)
+	if result.SavedAs != "" {
+		_ = outputs.Follow([]string{path}, j.perm) // or our own message could end up in the saved file
+	}
 	switch {
 	case result.SavedAs != "":
 		cli.Say("%s: the output is empty; the old contents are kept in %s", cli.Quote(path), cli.Quote(result.SavedAs))
 	case result.NotSaved != nil:
 		cli.Say("%s: the output is empty, and the old contents cannot be kept: %s", cli.Quote(path), cli.Describe(result.NotSaved))
+	case result.CutShort && err == nil:
+		cli.Say("warning: %s was truncated before the filter had read all of it; a filter must not write to FILE", cli.Quote(path))
 	}
 	if pathErr, ok := err.(*fs.PathError); ok {
 		err = pathErr.Err // it may name the temporary file

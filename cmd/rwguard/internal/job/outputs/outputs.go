@@ -13,21 +13,23 @@ import (
 
 	"golang.org/x/sys/unix"
 
+	"github.com/rwguard/rwguard/internal/access"
 	"github.com/rwguard/rwguard/internal/place"
 )
 
 // Follow looks for standard output and error that were opened as one of paths,
 // which the caller has locked, and have lost that name since. It reopens those
 // that append. For any other there is no right offset, and it returns an error.
-func Follow(paths []string) error {
-	errOut := follow(unix.Stdout, "standard output", paths)
-	if err := follow(unix.Stderr, "standard error", paths); err != nil {
+// A file that has to be created gets perm.
+func Follow(paths []string, perm access.Perm) error {
+	errOut := follow(unix.Stdout, "standard output", paths, perm)
+	if err := follow(unix.Stderr, "standard error", paths, perm); err != nil {
 		return err
 	}
 	return errOut // only now is there a way to report it
 }
 
-func follow(fd int, title string, paths []string) error {
+func follow(fd int, title string, paths []string, perm access.Perm) error {
 	lost, ok := lostName(fd)
 	if !ok {
 		return nil
@@ -36,7 +38,7 @@ func follow(fd int, title string, paths []string) error {
 		if name, ok := nameOf(path); !ok || name != lost {
 			continue
 		}
-		if err := reopen(fd, path); err != nil {
+		if err := reopen(fd, path, perm); err != nil {
 			err = fmt.Errorf("it has been replaced or deleted since it was opened as %s: %w", title, err)
 			return &fs.PathError{Op: "reopen", Path: path, Err: err}
 		}
@@ -72,7 +74,7 @@ func nameOf(path string) (_ place.Name, ok bool) {
 	return p.Name, true
 }
 
-func reopen(fd int, path string) error {
+func reopen(fd int, path string, perm access.Perm) error {
 	flags, err := unix.FcntlInt(uintptr(fd), unix.F_GETFL, 0)
 	if err != nil {
 		return err
@@ -80,8 +82,11 @@ func reopen(fd int, path string) error {
 	if flags&unix.O_APPEND == 0 {
 		return errors.New("what is written there would be lost; append with >>, or redirect inside -c")
 	}
+	if made, err := perm.Create(path, 0); err == nil {
+		made.Close()
+	}
 	// Should a FIFO be there now, opening it must not wait.
-	fresh, err := unix.Open(path, flags&unix.O_ACCMODE|unix.O_CREAT|unix.O_NONBLOCK|unix.O_NOCTTY|unix.O_CLOEXEC, 0o666)
+	fresh, err := unix.Open(path, flags&unix.O_ACCMODE|unix.O_CREAT|unix.O_NONBLOCK|unix.O_NOCTTY|unix.O_CLOEXEC, uint32(perm.Mode))
 	if err != nil {
 		return err
 	}

@@ -69,3 +69,16 @@ func feed(filter io.Writer, old io.Reader) error {
 		}
 	}
 }
+
+// A watchedEnd notes whether and where its reader ended.
+type watchedEnd struct {
+	from  io.Reader
+	size  int64
+	ended bool
+}
+
+func (r *watchedEnd) Read(data []byte) (int, error) {
+	n, err := r.from.Read(data)
+	r.size, r.ended = r.size+int64(n), err == io.EOF
+	return n, err
+}

@@ -6,23 +6,27 @@ import (
 	"errors"
 	"os"
 	"runtime"
+	"strconv"
 )
 
 // save keeps the old file beside its place, and returns the path. Whatever had that
-// name is unlinked and never opened, so a symlink there leads nowhere.
+// name is replaced and never opened, so a symlink there leads nowhere.
 func (v versions) save(ctx context.Context) (path string, err error) {
 	// An earlier save is worth more than a file that has been truncated.
 	if now, err := digestOf(ctx, v.old); err != nil || now != v.start {
 		return "", cmp.Or(err, errors.New("they were overwritten while the filter ran"))
 	}
-	path = v.place.Beside("emptied")
-	if err := os.Remove(path); err != nil && !os.IsNotExist(err) {
-		return "", err
-	}
-	if !v.link(path) {
-		if err := v.copy(ctx, path); err != nil {
+	// The earlier save stays until this one is whole.
+	path, draft := v.place.Beside("emptied"), v.place.Beside("emptied-"+strconv.Itoa(os.Geteuid()))
+	_ = os.Remove(draft) // a leftover, which would stop both ways of making it
+	defer os.Remove(draft)
+	if !v.link(draft) {
+		if err := v.copy(ctx, draft); err != nil {
 			return "", err
 		}
+	}
+	if err := os.Rename(draft, path); err != nil {
+		return "", errors.Unwrap(err)
 	}
 	return path, nil
 }
@@ -39,14 +43,12 @@ func (v versions) link(path string) bool {
 }
 
 // copy serves where a link does not, or the filter has taken the file's name.
-// The copy is for this user alone, who has been able to read the original.
 func (v versions) copy(ctx context.Context, path string) error {
-	f, err := os.OpenFile(path, os.O_WRONLY|os.O_CREATE|os.O_EXCL, v.oldInfo.Mode()&0o600)
+	f, err := os.OpenFile(path, os.O_WRONLY|os.O_CREATE|os.O_EXCL, 0o600)
 	if err != nil {
 		return err
 	}
-	if err = cmp.Or(copyContents(ctx, f, v.old), f.Sync(), f.Close()); err != nil {
-		_ = os.Remove(path) // a part would pass for the whole
-	}
-	return err
+	err = copyContents(ctx, f, v.old)
+	_ = v.rights.GiveTo(f) // or else it stays private
+	return cmp.Or(err, f.Sync(), f.Close())
 }

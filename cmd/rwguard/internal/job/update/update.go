@@ -11,6 +11,7 @@ import (
 
 	"github.com/rwguard/rwguard/cmd/rwguard/internal/child"
 	"github.com/rwguard/rwguard/internal/place"
+	"github.com/rwguard/rwguard/internal/replace"
 	"github.com/rwguard/rwguard/rwfile"
 )
 
@@ -49,6 +50,7 @@ type Update struct {
 // A Result tells how an Update went.
 type Result struct {
 	End      child.End // of the filter, or by a signal that came before or after it
+	CutShort bool      // the file was truncated before the filter had been fed all of it
 	SavedAs  string    // where the old file was kept,
 	NotSaved error     // or why that failed
 }
@@ -60,7 +62,8 @@ func (u *Update) Do(g *rwfile.Guard, m *rwfile.Mutex, path string) (result Resul
 		return result, err
 	}
 	err = g.Rewrite(context.Background(), m, func(old io.ReaderAt, info fs.FileInfo, new io.Writer) error {
-		return u.fill(&result, versions{place: p, old: old, oldInfo: info}, new)
+		st, _ := place.StatPath(p.Real)
+		return u.fill(&result, versions{place: p, old: old, oldInfo: info, rights: replace.RightsOf(p.Real, st.Owner)}, new)
 	})
 	if err == errLeave {
 		err = nil
@@ -76,11 +79,11 @@ func (u *Update) fill(result *Result, v versions, new io.Writer) (err error) {
 	}); err != nil {
 		return err
 	}
-	output := newDigester()
-	if result.End, err = u.pass(contents(v.old), io.MultiWriter(new, output)); err != nil {
+	input, output := &watchedEnd{from: contents(v.old)}, newDigester()
+	if result.End, err = u.pass(input, io.MultiWriter(new, output)); err != nil {
 		return err
 	}
-	v.output = output.digest()
+	v.output, result.CutShort = output.digest(), input.ended && input.size < v.start.size
 	return u.interruptibly(result, func(ctx context.Context) error { return u.judge(ctx, v, result) })
 }
 

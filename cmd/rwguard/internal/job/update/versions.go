@@ -9,6 +9,7 @@ import (
 	"syscall"
 
 	"github.com/rwguard/rwguard/internal/place"
+	"github.com/rwguard/rwguard/internal/replace"
 )
 
 // A digest stands for contents of any size. Timestamps could not: they repeat,
@@ -48,7 +49,8 @@ func digestOf(ctx context.Context, f io.ReaderAt) (digest, error) {
 type versions struct {
 	place         *place.Place
 	old           io.ReaderAt
-	oldInfo       fs.FileInfo // nil if it was missing
+	oldInfo       fs.FileInfo    // nil if it was missing
+	rights        replace.Rights // of old, at the start
 	start, output digest
 }
 
