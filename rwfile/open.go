@@ -9,6 +9,7 @@ import (
 	"sync"
 	"sync/atomic"
 	"syscall"
+	"time"
 
 	"github.com/rwguard/rwguard/internal/access"
 	"github.com/rwguard/rwguard/internal/door"
@@ -85,7 +86,7 @@ func (l *lock) openEarly() error {
 	if !filelock.Advisory {
 		return nil
 	}
-	switch file, err := filelock.Open(l.place.Path, 0, 0); err {
+	switch file, err := l.open(os.O_RDONLY); err {
 	case nil:
 		l.owner = file.Opened.Owner
 		l.files.Keep(file)
@@ -96,6 +97,20 @@ func (l *lock) openEarly() error {
 		return err
 	}
 	return nil
+}
+
+// open is patient with a refusal by a file that has just been made: its maker may be about to set its mode.
+func (l *lock) open(flags int) (*filelock.File, error) {
+	const patience = 200 * time.Millisecond
+	file, err := filelock.Open(l.place.Path, flags, 0)
+	for start, again := time.Now(), true; err == syscall.EACCES && again; {
+		st, statErr := place.StatPath(l.place.Path)
+		isNew := place.IsGone(statErr) || st.Size == 0 && time.Since(time.Unix(0, st.Changed)) < patience
+		again = isNew && time.Since(start) < patience
+		time.Sleep(time.Millisecond)
+		file, err = filelock.Open(l.place.Path, flags, 0)
+	}
+	return file, err
 }
 
 // sawFile keeps the queue's permissions in line with those of the file, which
@@ -127,6 +142,9 @@ func (l *lock) unref() {
 	if l.queue != nil {
 		l.queue.Close()
 	}
+	if l.config.remove && l.isMissing() && queue.Unused(l.who) {
+		l.who.RemoveProof()
+	}
 	if sharedByName.Put(l.place.Name) {
 		l.files.Close()
 	}
@@ -140,7 +158,7 @@ func (l *lock) openOrCreate(writable bool) (*filelock.File, error) {
 		flags = os.O_RDWR
 	}
 	l.place.Refresh()
-	file, err := filelock.Open(l.place.Path, flags, 0)
+	file, err := l.open(flags)
 	switch {
 	case err == nil, err == filelock.ErrBusy, err == filelock.ErrStale:
 		return file, err

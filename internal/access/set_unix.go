@@ -60,7 +60,7 @@ func (p Policy) Trusts(uid, gid int) bool {
 
 func (p Policy) proof(uid int) string { return p.Place.Beside("member-" + strconv.Itoa(uid)) }
 
-// RemoveProof removes the side file that shows the caller's group, once the locked file is gone.
+// RemoveProof removes the side file that shows the caller's group, once the locked file and its set are gone.
 func (p Policy) RemoveProof() {
 	path := p.proof(os.Geteuid())
 	if st, err := place.StatLink(path); err == nil && st.IsEmptyFile() {

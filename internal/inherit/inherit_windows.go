@@ -54,6 +54,3 @@ func (h Hold) state() State {
 
 // SharesLock is false: no lock is inherited.
 func SharesLock(string) bool { return false }
-
-// InAncestors is false, for the same reason.
-func InAncestors(place.ID) bool { return false }

@@ -162,17 +162,21 @@ func (q *sideFiles) open(path string, writable bool) (*filelock.File, error) {
 }
 
 // RemoveUnused removes the side files of who's place that nobody has locked.
+// The gate stays as long as the room: without it, a passive caller would not queue.
 func RemoveUnused(who access.Policy) {
 	for _, role := range []string{Room, Gate} {
 		name := transient.Name{Who: who, Path: who.Place.Beside(role)}
-		if f, err := name.Open(false); err == nil {
-			if f.Opened.IsEmptyFile() && f.TryLock(filelock.Exclusive) == nil {
+		f, err := name.Open(false)
+		if err == nil {
+			if err = f.TryLock(filelock.Exclusive); err == nil && f.Opened.IsEmptyFile() {
 				name.Remove(f)
 			}
 			f.Drop()
 		}
+		if err != nil && !place.IsGone(err) {
+			return
+		}
 	}
-	who.RemoveProof()
 }
 
 func (q *sideFiles) Regrant() {
