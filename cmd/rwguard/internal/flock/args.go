@@ -4,6 +4,7 @@ import (
 	"errors"
 	"fmt"
 	"math"
+	"os"
 	"slices"
 	"strconv"
 	"strings"
@@ -22,7 +23,7 @@ type job struct {
 	givenFD bool // in place of path
 	command child.Command
 
-	access int // the mode that path is opened in; zero is for reading
+	access int // the mode that path is opened in
 
 	operation    byte // 'x', 's' or 'u'
 	fcntl        bool
@@ -66,7 +67,7 @@ func (j *job) options() []cli.Flag {
 }
 
 func parse(args []string) (*job, error) {
-	j := &job{operation: 'x', timeout: settings.Forever, conflictExit: 1}
+	j := &job{access: os.O_RDONLY, operation: 'x', timeout: settings.Forever, conflictExit: 1}
 	args, err := j.parseOptions(args)
 	switch {
 	case err != nil:
