@@ -6,6 +6,7 @@ package door
 
 import (
 	"context"
+	"errors"
 	"sync"
 
 	"github.com/rwguard/rwguard/internal/access"
@@ -20,6 +21,9 @@ import (
 // never waits. Only a file system without stable inode numbers gets there.
 const MaxRestarts = 10000
 
+// errDeleted is [filelock.ErrStale] for a path that names nothing.
+var errDeleted = errors.New("the file has been deleted")
+
 // A Door leads to the file that one path names. It is safe for concurrent use.
 type Door struct {
 	Origin *place.Origin
@@ -33,8 +37,10 @@ type Door struct {
 	Open  filelock.Opener
 
 	// Replaced, if set, is asked about a locked file that the path does not name.
-	// Unless it keeps that file or fails, Open is called again.
-	Replaced func() (keep bool, err error)
+	// Unless it keeps that file or fails, Open is called again. If the path named
+	// nothing while no writer had the name, deleted is set. Should the path name
+	// nothing only by now, a writer may be in the middle of making the file again.
+	Replaced func(deleted bool) (keep bool, err error)
 	// UnderWriter, if set, reports whether a locked marker is that of a writer whom the caller is part of.
 	UnderWriter func() bool
 
@@ -69,8 +75,12 @@ func (d *Door) lock(ctx context.Context, mode filelock.Mode, w *waiter) (*filelo
 		if err == nil {
 			now, err = d.check(file, mode)
 		}
+		deleted := err == errDeleted || file == nil
+		if err == errDeleted {
+			err = filelock.ErrStale
+		}
 		if err == filelock.ErrStale && d.Replaced != nil {
-			switch keep, failure := d.Replaced(); {
+			switch keep, failure := d.Replaced(deleted); {
 			case keep && file != nil:
 				return file, file.Opened, nil
 			case keep:
@@ -129,7 +139,10 @@ func (d *Door) check(file *filelock.File, mode filelock.Mode) (place.Stat, error
 		if err != nil && (err != marker.ErrLocked || d.UnderWriter == nil || !d.UnderWriter()) {
 			return place.Stat{}, err
 		}
-		if after = d.look(); before.file.ID != file.Opened.ID || after.file.ID != file.Opened.ID {
+		if after = d.look(); before.file == (place.Stat{}) && after.file == (place.Stat{}) {
+			return place.Stat{}, errDeleted
+		}
+		if before.file.ID != file.Opened.ID || after.file.ID != file.Opened.ID {
 			return place.Stat{}, filelock.ErrStale // opening it again tells what is wrong
 		}
 		if after == before || looks == 3 { // a file that is written without the lock never rests

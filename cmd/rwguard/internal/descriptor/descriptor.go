@@ -30,8 +30,8 @@ type Lock struct {
 	Mode filelock.Mode
 
 	// Replaced is asked if the path names another file, or none, once FD is locked.
-	// Unless it keeps the lock or fails, it must have opened FD anew.
-	Replaced func() (keep bool, err error)
+	// It may open FD anew, and is otherwise that of [door.Door].
+	Replaced func(deleted bool) (keep bool, err error)
 	// MakeWritable, if set, opens FD anew for a file system that demands it.
 	MakeWritable func() error
 	// Inherited is set if other processes may share FD, and lock it while we wait.
@@ -77,8 +77,8 @@ func (l *Lock) borrow(writable bool) (*filelock.File, error) {
 	return filelock.Borrow(l.FD)
 }
 
-func (l *Lock) replaced() (keep bool, err error) {
-	if keep, err = l.Replaced(); !keep && err == nil && l.Door.Moved() {
+func (l *Lock) replaced(deleted bool) (keep bool, err error) {
+	if keep, err = l.Replaced(deleted); !keep && err == nil && l.Door.Moved() {
 		err = place.ErrMoved // and the new file has another queue
 	}
 	return keep, err

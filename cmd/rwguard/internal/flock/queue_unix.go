@@ -67,10 +67,13 @@ func (j *job) warnOfOtherHosts() {
 
 // followPath puts the file that the path names now in the place of j.fd. If
 // there is none, or no path, it keeps what it has, as flock(1) does.
-func (j *job) followPath() (keep bool, _ error) {
+func (j *job) followPath(deleted bool) (keep bool, _ error) {
 	const attempts = 100 // a file system without stable inode numbers would never agree
 	for i := 0; i < attempts && !j.givenFD; i++ {
 		fd, err := j.openPath(unix.O_CLOEXEC)
+		if err == unix.ENOENT && !deleted {
+			return false, nil // it has only just gone, so look for a writer again
+		}
 		if err != nil {
 			break
 		}

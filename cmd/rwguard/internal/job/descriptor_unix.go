@@ -33,7 +33,7 @@ func (j *Job) lockDescriptor() child.End {
 	}
 	l := &descriptor.Lock{
 		FD: j.fd, Inherited: true, Mode: filelock.ModeOf(j.mode == rwfile.Write),
-		Replaced: func() (bool, error) { return false, errReplaced },
+		Replaced: func(bool) (bool, error) { return false, errReplaced },
 		MayPass:  !procfs.Available, // it may have the lock through a descriptor that we cannot see
 	}
 	l.Locate("")
