@@ -37,3 +37,16 @@ func TestBorrowedLockStaysOnTheDescriptor(t *testing.T) {
 	f.Drop()
 	wantTry(t, theirs.path, Shared, ErrBusy)
 }
+
+func TestPoolLocksABorrowedDescriptorEveryTime(t *testing.T) {
+	var p Pool
+	theirs := mustOpen(t, placetest.New(t, "").Path)
+	defer theirs.Close()
+	for range 2 {
+		f, err := p.Lock(t.Context(), Shared, nil, func(bool) (*File, error) { return Borrow(theirs.FD()) })
+		testproc.Check(t, err)
+		wantTry(t, theirs.path, Exclusive, ErrBusy)
+		f.Close()
+		testproc.Check(t, theirs.Unlock())
+	}
+}

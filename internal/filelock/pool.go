@@ -123,7 +123,7 @@ func (p *Pool) take(mode Mode) (f *File, locked bool) {
 func (p *Pool) hold(f *File, mode Mode) {
 	f.handOver()
 	f.holders = 1
-	if mode == Shared {
+	if mode == Shared && !f.lent { // whose owner may unlock it at any time
 		p.mu.Lock()
 		defer p.mu.Unlock()
 		p.readers = f
