@@ -61,9 +61,10 @@ func deletionPath(path string) string { return path + ".deletion" }
 // A visitor is what one process does under the lock.
 //
 // It detects overlap with a record lock on the journal that it never waits for.
-// The kernel drops a killed process's record locks before its flocks, and a
-// command has its own share in the flocks of its wrapper, so no death raises a
-// false alarm.
+// The kernel drops a killed process's record locks before the flocks that only
+// it has, and a command has its own share in the flocks of its wrapper, so no
+// single death raises a false alarm. Two at once could, so whoever ends by
+// itself calls leave first.
 type visitor struct {
 	path    string
 	journal *os.File

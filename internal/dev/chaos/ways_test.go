@@ -115,11 +115,12 @@ func hasOpen(path string) bool {
 var errOldFile = errors.New("entered with a lock on a file that had been replaced")
 
 // commandRole is what rwguard runs.
-func commandRole(args []string) error {
+func commandRole(args []string) (err error) {
 	r, v, err := parseRequest(args[0])
 	if err != nil {
 		return err
 	}
+	defer func() { err = errors.Join(err, v.leave()) }()
 	announceEntry()
 	switch {
 	case r.Way == byFlock && !hasOpen(r.Path):
@@ -154,6 +155,7 @@ var errGone = errors.New("the file was replaced")
 
 func scriptRole(args []string) (err error) {
 	signal.Notify(make(chan os.Signal, 1), syscall.SIGTSTP) // Ctrl-Z is for its rwguard alone
+	exitOnTerm()
 	var s script
 	if s.request, s.visitor, err = parseRequest(args[0]); err != nil {
 		return err
@@ -165,6 +167,17 @@ func scriptRole(args []string) (err error) {
 		err = nil
 	}
 	return errors.Join(err, s.leave(), s.file.Close())
+}
+
+// exitOnTerm keeps a script from dying of TERM while it forks, which can make
+// the Go runtime print "fatal: morestack on gsignal".
+func exitOnTerm() {
+	term := make(chan os.Signal, 1)
+	signal.Notify(term, syscall.SIGTERM)
+	go func() {
+		<-term
+		os.Exit(128 + int(syscall.SIGTERM))
+	}()
 }
 
 func (s *script) visit() error {
