@@ -102,7 +102,7 @@ func (t *temporary) clearLeftover(ctx context.Context) error {
 	if err != nil {
 		return nil // gone already, or create will say why not
 	}
-	if st.ID == t.old.ID {
+	if st.ID == t.old.ID && st.Links > 1 { // a nested writer's old file may be gone, and its number reused
 		return unix.Unlink(t.path) // a writer died between link and unlink; this is the file we hold
 	}
 	euid := os.Geteuid()
