@@ -83,6 +83,34 @@ func TestWaiterSuspendedAsAPlainFlockEndsKeepsNothing(t *testing.T) {
 	}
 }
 
+// Where a flock call cannot be ended, the one from before a Ctrl-Z may succeed
+// after "fg". The test stands in for that call, so that the order is certain.
+func TestFlockNoticesALockThatItsDescriptorGetsInTheQueue(t *testing.T) {
+	atEachSite(t, func(t *testing.T, s site) {
+		holder := s.hold("read f")
+		first := s.script(rwguard, `exec flock f true`)
+		s.awaitWaiting(1)
+		second := s.script(rwguard, `exec flock f true`)
+		s.awaitWaiting(2)
+
+		process, err := unix.PidfdOpen(second.PID(), 0)
+		if err != nil {
+			testproc.Lacking(t, "pidfd_open: "+err.Error())
+		}
+		defer unix.Close(process)
+		fd, err := unix.PidfdGetfd(process, 3, 0)
+		if err != nil {
+			testproc.Lacking(t, "pidfd_getfd: "+err.Error())
+		}
+		check(t, unix.Flock(fd, unix.LOCK_SH))
+		holder.Finish()
+		check(t, unix.Flock(fd, unix.LOCK_EX))
+		unix.Close(fd)
+		second.Finish()
+		first.Finish()
+	})
+}
+
 func TestIgnoredStopLeavesAWaiterInTheQueue(t *testing.T) {
 	testproc.NotPortable(t, "a way to ask whether a stop is ignored")
 	s := newSite(t, "auto")

@@ -34,7 +34,7 @@ type Lock struct {
 	Replaced func(deleted bool) (keep bool, err error)
 	// MakeWritable, if set, opens FD anew for a file system that demands it.
 	MakeWritable func() error
-	// Inherited is set if other processes may share FD, and lock it while we wait.
+	// Inherited is set if other processes may share FD. A lock that it is found to have is then theirs, and not checked again.
 	Inherited bool
 	// MayPass lets the request go ahead of its turn, should a holder be waiting for it.
 	MayPass bool
@@ -129,20 +129,19 @@ func (l *Lock) Convert() bool {
 	return converted
 }
 
-// lockedBySibling reports whether another process has locked FD during our wait, and the lock is now as asked for.
-func (l *Lock) lockedBySibling() (locked bool) {
-	if l.Inherited {
-		locked, _ = l.tryIfHeld()
-	}
+// lockedMeanwhile reports whether FD has been locked during our wait, and the lock is now as
+// asked for. That is the work of another process, or of a flock call that could not be ended.
+func (l *Lock) lockedMeanwhile() bool {
+	locked, _ := l.tryIfHeld()
 	return locked
 }
 
 func (l *Lock) tryIfHeld() (locked, refused bool) {
 	held, holds := procfs.OwnLock(l.FD)
-	if holds && held.Exclusive == (l.Mode == filelock.Exclusive) {
+	if holds && l.Inherited && held.Exclusive == (l.Mode == filelock.Exclusive) {
 		return true, false
 	}
-	if !procfs.Available {
+	if _, err := procfs.OwnDescriptors(); err != nil {
 		// We cannot look. But if another descriptor cannot get in, only the holder's try succeeds.
 		holds = filelock.Busy(l.Door.Who.Place.Path, l.Mode)
 	}
@@ -208,7 +207,7 @@ func (l *Lock) takeOnce(ctx context.Context, how queue.Entry) error {
 	if how == queue.Wait {
 		return l.unlessLate(ctx, settle(l.Door.Wait(ctx, l.Mode, door.Caller{
 			OnSysV: l.Queue != nil && l.Queue.OnSysV(), Sparing: true, LeaveTurn: leave,
-			Inside: func() bool { return l.UnderWriter() || l.lockedBySibling() },
+			Inside: func() bool { return l.UnderWriter() || l.lockedMeanwhile() },
 		})))
 	}
 	return settle(l.Door.Try(l.Mode, how))

@@ -51,7 +51,7 @@ func (l *Lock) pass(ctx context.Context) bool {
 	since := time.Now()
 	lookedForStall := since
 	for pause := moment; filelock.Pause(ctx, pause) == nil; {
-		if pause = door.LookInterval; l.lockedBySibling() {
+		if pause = door.LookInterval; l.lockedMeanwhile() {
 			return true
 		}
 		if !l.MayPass {
