@@ -68,8 +68,8 @@ func lockAll(ctx context.Context, claims []Claim, how queue.Entry) (*Guard, erro
 	return nil, claims[0].Mutex.inner.lockError(claims[0].Mode, errReplan)
 }
 
-// follow makes a plan and adds its holds to g. It checks the plan before each
-// wait, when a stale order could deadlock, and at the end, when two claims that
+// follow makes a plan and adds its holds to g. It checks the plan before and during
+// each wait, when a stale order could deadlock, and at the end, when two claims that
 // were taken for one file may have turned out to be two.
 func (g *Guard) follow(ctx context.Context, claims []Claim, how queue.Entry) error {
 	steps, err := plan(claims)
@@ -101,16 +101,36 @@ func (g *Guard) follow(ctx context.Context, claims []Claim, how queue.Entry) err
 				return err
 			}
 			if how == queue.Wait {
-				err = s.Mutex.inner.acquire(ctx, &h, s.Mode, how)
+				err = whilePlanHolds(ctx, check, func(ctx context.Context) error { return s.Mutex.inner.acquire(ctx, &h, s.Mode, how) })
 			}
 		}
-		if err != nil {
+		if err == errReplan {
+			return err
+		} else if err != nil {
 			return s.Mutex.inner.lockError(s.Mode, err)
 		}
 		h.aliases, late = s.written, late || h.late
 		g.holds = append(g.holds, h)
 	}
 	return check()
+}
+
+// whilePlanHolds calls wait, and ends it with errReplan should check return that.
+func whilePlanHolds(ctx context.Context, check func() error, wait func(context.Context) error) error {
+	ctx, cancel := context.WithCancelCause(ctx)
+	defer cancel(nil)
+	go func() {
+		for filelock.Pause(ctx, door.LookInterval) == nil {
+			if check() == errReplan {
+				cancel(errReplan)
+			}
+		}
+	}()
+	err := wait(ctx)
+	if err != nil && context.Cause(ctx) == errReplan {
+		return errReplan
+	}
+	return err
 }
 
 // A rank is a file's place in the order of locking. Other releases depend on

@@ -111,6 +111,37 @@ func TestFileClaimedTwiceCountsOnceInTheStrongerMode(t *testing.T) {
 	})
 }
 
+func TestLockAllDoesNotWaitForItselfWhenTwoFilesBecomeOne(t *testing.T) {
+	if runtime.GOOS == "windows" {
+		t.Skip("links are not followed to one lock")
+	}
+	t.Parallel()
+	for name, link := range map[string]func(old, new string) error{"hard": os.Link, "soft": os.Symlink} {
+		t.Run(name, func(t *testing.T) {
+			t.Parallel()
+			onEachBackend(t, func(t *testing.T, k kind, path string) {
+				first, last := tracked(t, path+"-a"), tracked(t, path+"-b")
+				claims := []Claim{{mustOpen(t, k, first), Write}, {mustOpen(t, k, last), Write}}
+				holder := holding(t, k, last, write)
+				ctx, cancel := context.WithTimeout(t.Context(), testproc.Patience)
+				defer cancel()
+				result := make(chan error)
+				go func() {
+					g, err := LockAll(ctx, claims...)
+					if err == nil {
+						err = g.Unlock()
+					}
+					result <- err
+				}()
+				testproc.Eventually(t, "it waits for the last file", func() bool { return lined(t, last) == 1 })
+				check(t, errors.Join(link(first, path), os.Rename(path, last)))
+				holder.Unlock()
+				check(t, <-result)
+			})
+		})
+	}
+}
+
 func TestLockAllRefusesBadClaims(t *testing.T) {
 	for _, claims := range [][]Claim{nil, {{nil, Read}}, {{mustOpen(t, auto, newPath(t)), 0}}} {
 		_, err := LockAll(t.Context(), claims...)
