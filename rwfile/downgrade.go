@@ -25,7 +25,7 @@ func (g *Guard) Downgrade() error {
 	}
 	defer g.mu.Unlock()
 	for _, h := range g.holds {
-		if h.mode != Write || h.file == nil {
+		if h.mode != Write || h.borrowed || !filelock.Advisory {
 			continue
 		}
 		file, err := h.lockReplacement()
@@ -52,7 +52,7 @@ func (h *hold) lockReplacement() (*filelock.File, error) {
 	l := h.lock
 	l.place.Refresh()
 	now, err := place.StatPath(l.place.Path)
-	if now.ID == h.file.Opened.ID {
+	if h.file != nil && now.ID == h.file.Opened.ID {
 		return nil, nil
 	}
 	if place.IsGone(err) && l.config.ifMissing == create && l.origin.Leads(l.place) {

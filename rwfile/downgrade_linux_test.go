@@ -65,6 +65,23 @@ func TestDowngradeLocksTheFileThatTheHolderPutThere(t *testing.T) {
 	}
 }
 
+func TestDowngradeLocksAFileThatWasMadeUnderAReservation(t *testing.T) {
+	path := newPath(t)
+	m, err := Open(path, WithReservation())
+	check(t, err)
+	defer m.Close()
+	g := mustLock(t, m.Lock)
+	check(t, g.Rewrite(t.Context(), m, writeNew))
+	check(t, g.Downgrade())
+	plain := flock.New(path)
+	defer plain.Close()
+	if locked, err := plain.TryLock(); locked || err != nil {
+		t.Fatal(locked, err)
+	}
+	check(t, g.Unlock())
+	spawn(t, flocked, path).WantFree(write)
+}
+
 // The heir has only the old file, so the marker must go on keeping writers out.
 func TestHeirOfADowngradedHoldIsAReader(t *testing.T) {
 	onEachBackend(t, func(t *testing.T, k kind, path string) {
