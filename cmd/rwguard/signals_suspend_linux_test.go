@@ -8,6 +8,7 @@ import (
 	"strings"
 	"syscall"
 	"testing"
+	"time"
 
 	"golang.org/x/sys/unix"
 
@@ -32,11 +33,7 @@ func TestSuspendedWaiterHoldsNobodyUp(t *testing.T) {
 				waiter := s.script(rwguard, "exec "+c.waiter)
 				for _, sig := range []syscall.Signal{unix.SIGTSTP, unix.SIGTTIN, unix.SIGTTOU} {
 					s.awaitWaiting(1)
-					check(t, waiter.Process.Signal(sig))
-					testproc.Eventually(t, "it stops", func() bool {
-						// The portable code's last flock(2) still waits, so the stop may have come too soon after the SIGCONT.
-						return isStopped(waiter.PID()) || testproc.Portable && waiter.Process.Signal(sig) != nil
-					})
+					suspend(t, waiter, sig)
 					holder.Finish()
 					s.wantStatus(0, bystander("write -n a f z"))
 					if _, err := os.Stat(s.path("ran")); err == nil {
@@ -53,14 +50,30 @@ func TestSuspendedWaiterHoldsNobodyUp(t *testing.T) {
 	}
 }
 
+// suspend returns when sig has stopped p.
+//
+// The portable code's last flock(2) goes on waiting, so it cannot be told when a SIGCONT
+// has been dealt with, and a stop that comes too soon after one is ignored. It is repeated
+// seldom, since one that arrives just as p stops would act after the next SIGCONT.
+func suspend(t *testing.T, p *testproc.Proc, sig syscall.Signal) {
+	t.Helper()
+	var sent time.Time
+	testproc.Eventually(t, "it stops", func() bool {
+		stopped := testproc.Stopped(p.PID())
+		if !stopped && (sent.IsZero() || testproc.Portable && time.Since(sent) > 500*time.Millisecond) {
+			check(t, p.Process.Signal(sig))
+			sent = time.Now()
+		}
+		return stopped
+	})
+}
+
 // The wait is then in flock(2), and the lock may be granted as the stop comes.
 func TestWaiterSuspendedAsAPlainFlockEndsKeepsNothing(t *testing.T) {
+	testproc.NotPortable(t, "a way to end a flock(2)")
 	for name, line := range map[string]string{"write": `rwguard write f -- cat`, "flock": `flock f cat`} {
 		t.Run(name, func(t *testing.T) {
 			atEachSite(t, func(t *testing.T, s site) {
-				if name == "flock" {
-					testproc.NotPortable(t, "a way to end a flock(2) on the command's descriptor")
-				}
 				plain, err := os.Create(s.path("f"))
 				check(t, err)
 				defer plain.Close()

@@ -10,10 +10,15 @@ import (
 
 // This file reads /proc itself, since package procfs finds nothing in a portable build.
 
-// Stopped reports whether a signal has stopped pid.
+// Stopped reports whether a signal has stopped all of pid's threads. One that has yet to stop can still be granted a lock.
 func Stopped(pid int) bool {
-	status, _ := os.ReadFile(fmt.Sprintf("/proc/%d/status", pid))
-	return strings.Contains(string(status), "\nState:\tT")
+	threads, _ := filepath.Glob(fmt.Sprintf("/proc/%d/task/*/status", pid))
+	for _, thread := range threads {
+		if status, _ := os.ReadFile(thread); !strings.Contains(string(status), "\nState:\tT") {
+			return false
+		}
+	}
+	return threads != nil
 }
 
 // FlockWaiters returns how many processes wait for an flock on path or on one of its side files.
