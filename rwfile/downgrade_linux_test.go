@@ -3,6 +3,8 @@
 package rwfile
 
 import (
+	"io"
+	"io/fs"
 	"os"
 	"os/exec"
 	"testing"
@@ -71,7 +73,7 @@ func TestDowngradeLocksAFileThatWasMadeUnderAReservation(t *testing.T) {
 	check(t, err)
 	defer m.Close()
 	g := mustLock(t, m.Lock)
-	check(t, g.Rewrite(t.Context(), m, writeNew))
+	check(t, g.Rewrite(t.Context(), m, func(io.ReaderAt, fs.FileInfo, io.Writer) error { return nil }))
 	check(t, g.Downgrade())
 	plain := flock.New(path)
 	defer plain.Close()

@@ -153,7 +153,9 @@ func TestPausedWaiterIsPassedOnceTheFileIsFree(t *testing.T) {
 	onEachBackend(t, func(t *testing.T, k kind, path string) {
 		reader, paused := writerInTheGate(t, k, path)
 		check(t, paused.Process.Signal(unix.SIGSTOP))
-		testproc.Eventually(t, "it stops", func() bool { return len(inspected(t, path).Stopped) == 1 && inspected(t, path).Waiting == 1 })
+		testproc.Eventually(t, "it stops", func() bool {
+			return testproc.Stopped(paused.PID()) && len(inspected(t, path).Stopped) == 1 && inspected(t, path).Waiting == 1
+		})
 		reader.Unlock()
 		reader.Hold(read)
 		wantNoGate(t, path)
@@ -242,7 +244,9 @@ func TestPausedReaderInTheGateIsPassedBesideOtherReaders(t *testing.T) {
 	paused := enqueue(t, spawn(t, flocked, path), read, path, 1)
 	setClock(t, path, betweenWindows)
 	check(t, paused.Process.Signal(unix.SIGSTOP))
-	testproc.Eventually(t, "it stops", func() bool { return len(inspected(t, path).Stopped) == 1 && inspected(t, path).Waiting == 1 })
+	testproc.Eventually(t, "it stops", func() bool {
+		return testproc.Stopped(paused.PID()) && len(inspected(t, path).Stopped) == 1 && inspected(t, path).Waiting == 1
+	})
 	holder.Unlock()
 	holder.Send("try", read)
 	holder.Expect("ok")

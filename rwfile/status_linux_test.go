@@ -3,7 +3,6 @@
 package rwfile
 
 import (
-	"bytes"
 	"fmt"
 	"io/fs"
 	"os"
@@ -106,7 +105,7 @@ func TestInspectNamesAStoppedProcessThatIsInTheWay(t *testing.T) {
 				}
 				waiter := enqueue(t, spawn(t, k, path), c.side, path, 1)
 				check(t, waiter.Process.Signal(syscall.SIGSTOP))
-				testproc.Eventually(t, "it has left the kernel's queue", func() bool { return allThreadsStopped(waiter.PID()) })
+				testproc.Eventually(t, "it has left the kernel's queue", func() bool { return testproc.Stopped(waiter.PID()) })
 				check(t, unlock())
 				if s := inspected(t, path); len(s.Stopped) != 1 || s.Stopped[0].PID != waiter.PID() {
 					t.Fatalf("%+v", s)
@@ -119,12 +118,4 @@ func TestInspectNamesAStoppedProcessThatIsInTheWay(t *testing.T) {
 			})
 		})
 	}
-}
-
-func allThreadsStopped(pid int) bool {
-	threads, _ := filepath.Glob(fmt.Sprintf("/proc/%d/task/*/status", pid))
-	return !slices.ContainsFunc(threads, func(path string) bool {
-		status, _ := os.ReadFile(path)
-		return !bytes.Contains(status, []byte("State:\tT"))
-	})
 }

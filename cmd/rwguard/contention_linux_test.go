@@ -88,7 +88,7 @@ func TestSuspendedWaiterKeepsItsDeadline(t *testing.T) {
 		if s, _ := rwfile.Inspect(path); s.Waiting > 0 {
 			waiter.Process.Signal(unix.SIGTSTP)
 		}
-		if stateOf(waiter.PID()) == "T" {
+		if testproc.Stopped(waiter.PID()) {
 			waiter.Process.Signal(unix.SIGCONT)
 		}
 		return strings.Contains(waiter.Errors(), "timed out after 300ms")

@@ -150,7 +150,7 @@ func sendSignal(ts *testscript.TestScript, _ bool, args []string) {
 	ts.Check(err)
 	ts.Check(unix.Kill(pid, unix.SignalNum("SIG"+args[0])))
 	if args[0] == "STOP" || args[0] == "TSTP" {
-		testproc.Eventually(testOf(ts), args[1]+" stops", func() bool { return stateOf(pid) == "T" })
+		testproc.Eventually(testOf(ts), args[1]+" stops", func() bool { return testproc.Stopped(pid) })
 	}
 }
 
@@ -158,13 +158,11 @@ func sendSignal(ts *testscript.TestScript, _ bool, args []string) {
 func gone(ts *testscript.TestScript, _ bool, args []string) {
 	pid, err := strconv.Atoi(args[0])
 	ts.Check(err)
-	testproc.Eventually(testOf(ts), args[0]+" ends", func() bool {
-		threads, _ := os.ReadDir(fmt.Sprintf("/proc/%d/task", pid))
-		return stateOf(pid) == "" || stateOf(pid) == "Z" && len(threads) <= 1
-	})
+	testproc.Eventually(testOf(ts), args[0]+" ends", func() bool { return hasEnded(pid) })
 }
 
-func stateOf(pid int) string {
-	state, _, _ := strings.Cut(procfs.Status(pid)("State"), " ")
-	return state
+func hasEnded(pid int) bool {
+	threads, _ := os.ReadDir(fmt.Sprintf("/proc/%d/task", pid))
+	state := procfs.Status(pid)("State")
+	return state == "" || strings.HasPrefix(state, "Z") && len(threads) <= 1
 }

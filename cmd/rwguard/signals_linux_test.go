@@ -99,11 +99,9 @@ func (s site) startListener() (p *testproc.Proc, command int) {
 func awaitState(t *testing.T, pid int, stopped bool) {
 	t.Helper()
 	testproc.Eventually(t, fmt.Sprintf("%d has stopped: %v", pid, stopped), func() bool {
-		return isStopped(pid) == stopped
+		return testproc.Stopped(pid) == stopped
 	})
 }
-
-func isStopped(pid int) bool { return strings.HasPrefix(procfs.Status(pid)("State"), "T") }
 
 func wantKilledBy(t *testing.T, p *testproc.Proc, sig syscall.Signal) {
 	t.Helper()
@@ -211,7 +209,7 @@ func TestStopOfTheJobStopsBothAndStopOfTheCommandDoesNot(t *testing.T) {
 	for _, target := range []int{p.PID(), -p.PID(), p.PID()} {
 		testproc.Eventually(t, "the command stops", func() bool {
 			// A stop that follows a SIGCONT too closely is dropped.
-			return isStopped(command) || unix.Kill(target, unix.SIGTSTP) != nil
+			return testproc.Stopped(command) || unix.Kill(target, unix.SIGTSTP) != nil
 		})
 		awaitState(t, p.PID(), true)
 		check(t, unix.Kill(target, unix.SIGCONT))

@@ -164,11 +164,15 @@ func TestCtrlZOfAWaiter(t *testing.T) {
 func TestKillEndsASuspendedWaiter(t *testing.T) {
 	s := newSite(t, "auto")
 	holder, term := s.hold("write f"), s.openTerminal()
-	term.typeIn("set -b; rwguard write f -- true\n")
+	term.typeIn("rwguard write f -- true\n")
 	s.awaitWaiting(1)
+	waiter, err := unix.IoctlGetUint32(int(term.tty.Fd()), unix.TIOCGPGRP)
+	check(t, err)
 	term.typeIn("\x1a")
 	term.await(`Stopped(?s:.*)prompt> `)
 	term.typeIn("kill %1\n")
+	testproc.Eventually(t, "it ends", func() bool { return hasEnded(int(waiter)) })
+	term.typeIn("env true\n") // bash may overlook that until another child ends
 	term.await("Terminated")
 	holder.Finish()
 }
