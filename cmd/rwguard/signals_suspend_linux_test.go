@@ -98,7 +98,7 @@ func TestWaiterSuspendedAsAPlainFlockEndsKeepsNothing(t *testing.T) {
 
 // Where a flock call cannot be ended, the one from before a Ctrl-Z may succeed
 // after "fg". The test stands in for that call, so that the order is certain.
-func TestFlockNoticesALockThatItsDescriptorGetsInTheQueue(t *testing.T) {
+func TestFlockLetsGoOfALockThatItsDescriptorGetsInTheQueue(t *testing.T) {
 	atEachSite(t, func(t *testing.T, s site) {
 		holder := s.hold("read f")
 		first := s.script(rwguard, `exec flock f true`)

@@ -34,7 +34,7 @@ type Lock struct {
 	Replaced func(deleted bool) (keep bool, err error)
 	// MakeWritable, if set, opens FD anew for a file system that demands it.
 	MakeWritable func() error
-	// Inherited is set if other processes may share FD. A lock that it is found to have is then theirs, and not checked again.
+	// Inherited is set if other processes may share FD, and lock it while we wait.
 	Inherited bool
 	// MayPass lets the request go ahead of its turn, should a holder be waiting for it.
 	MayPass bool
@@ -129,27 +129,30 @@ func (l *Lock) Convert() bool {
 	return converted
 }
 
-// lockedMeanwhile reports whether FD has been locked during our wait, and the lock is now as
-// asked for. That is the work of another process, or of a flock call that could not be ended.
-func (l *Lock) lockedMeanwhile() bool {
+// lockedBySibling reports whether another process has locked FD during our wait, and the lock is now as asked for.
+func (l *Lock) lockedBySibling() bool {
+	if !l.Inherited {
+		l.unlock() // a flock call that could not be ended may have succeeded, and would hold up those ahead of us
+		return false
+	}
 	locked, _ := l.tryIfHeld()
 	return locked
 }
 
 func (l *Lock) tryIfHeld() (locked, refused bool) {
 	held, holds := procfs.OwnLock(l.FD)
-	if holds && l.Inherited && held.Exclusive == (l.Mode == filelock.Exclusive) {
+	if holds && held.Exclusive == (l.Mode == filelock.Exclusive) {
 		return true, false
 	}
-	if _, err := procfs.OwnDescriptors(); err != nil {
+	if !procfs.Available {
 		// We cannot look. But if another descriptor cannot get in, only the holder's try succeeds.
-		holds = filelock.Busy(l.Door.Who.Place.Path, l.Mode)
+		holds = lasts(func() bool { return filelock.Busy(l.Door.Who.Place.Path, l.Mode) })
 	}
 	locked = holds && l.Try() == nil
 	return locked, holds && !locked
 }
 
-func (l *Lock) unlock() { _ = unix.Flock(l.FD, unix.LOCK_UN) } // the caller has a failure to report
+func (l *Lock) unlock() { _ = unix.Flock(l.FD, unix.LOCK_UN) } // no caller could do anything about a failure
 
 // UnderWriter reports whether this process is part of a write hold, and so has the marker on its side.
 func (l *Lock) UnderWriter() bool {
@@ -207,7 +210,7 @@ func (l *Lock) takeOnce(ctx context.Context, how queue.Entry) error {
 	if how == queue.Wait {
 		return l.unlessLate(ctx, settle(l.Door.Wait(ctx, l.Mode, door.Caller{
 			OnSysV: l.Queue != nil && l.Queue.OnSysV(), Sparing: true, LeaveTurn: leave,
-			Inside: func() bool { return l.UnderWriter() || l.lockedMeanwhile() },
+			Inside: func() bool { return l.UnderWriter() || l.lockedBySibling() },
 		})))
 	}
 	return settle(l.Door.Try(l.Mode, how))

@@ -51,7 +51,7 @@ func (l *Lock) pass(ctx context.Context) bool {
 	since := time.Now()
 	lookedForStall := since
 	for pause := moment; filelock.Pause(ctx, pause) == nil; {
-		if pause = door.LookInterval; l.lockedMeanwhile() {
+		if pause = door.LookInterval; l.lockedBySibling() {
 			return true
 		}
 		if !l.MayPass {
@@ -89,8 +89,7 @@ func (l *Lock) writersWait(since time.Time) time.Duration {
 // file that looks free may have been put there by the writer whose turn it is.
 func (l *Lock) joinReaders(ctx context.Context) bool {
 	seen, _ := place.StatPath(l.Door.Who.Place.Path)
-	// Twice, since another who looks just then would pass for a holder.
-	if !l.Door.HasReaders() || filelock.Pause(ctx, rand.N(moment)) != nil || !l.Door.HasReaders() || l.Try() != nil {
+	if !lasts(l.Door.HasReaders) || ctx.Err() != nil || l.Try() != nil {
 		return false
 	}
 	if own, _ := place.StatOpen(l.FD); own.ID != seen.ID {
@@ -98,4 +97,13 @@ func (l *Lock) joinReaders(ctx context.Context) bool {
 		return false
 	}
 	return true
+}
+
+// lasts asks twice whether the file is held, since another who looks just then would pass for a holder.
+func lasts(held func() bool) bool {
+	if !held() {
+		return false
+	}
+	time.Sleep(rand.N(moment))
+	return held()
 }
