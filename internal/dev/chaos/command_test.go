@@ -74,7 +74,7 @@ func (w *world) runCommand(random dice, f fate) error {
 		random.sleep(100 * time.Millisecond)
 		pause(j, random)
 	}
-	command, said := awaitEntry(j)
+	command, said := awaitEntry(j, r)
 	w.waiters.remove(j)
 	j.input.Close()
 	kills := &w.wrapperKills
@@ -97,12 +97,12 @@ func (w *world) runCommand(random dice, f fate) error {
 }
 
 // awaitEntry returns the job's command once it runs, or else what the job said.
-func awaitEntry(j *job) (command *os.Process, said string) {
+func awaitEntry(j *job, r request) (command *os.Process, said string) {
 	select {
 	case said = <-j.first:
 	case <-time.After(hang):
-		j.signalAll(syscall.SIGKILL)
-		return nil, "(it waits for ever)"
+		defer j.signalAll(syscall.SIGKILL)
+		return nil, fmt.Sprintf("(it waits for ever; stopped: %v; %s)", j.stopped(), progress(r.Path, r.WritesBefore))
 	}
 	var pid int
 	if _, err := fmt.Sscanf(said, inside, &pid); err != nil {

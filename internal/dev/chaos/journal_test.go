@@ -46,6 +46,15 @@ func countWrites(path string) (int64, error) {
 	return journal.Size() / entrySize, nil
 }
 
+// progress tells a lock that stands still from one that is only slow.
+func progress(path string, writesBefore int64) string {
+	journal, err := os.Stat(journalPath(path))
+	if err != nil {
+		return err.Error()
+	}
+	return fmt.Sprintf("%d writes meanwhile, the last %v ago", journal.Size()/entrySize-writesBefore, time.Since(journal.ModTime()).Round(time.Millisecond))
+}
+
 // calm reports whether writers are to leave the file in its place, as they do
 // for a third of all writes. Otherwise hardly a descriptor would outlast its wait.
 func calm(path string) bool {
