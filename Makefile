@@ -77,7 +77,7 @@ test-container:
 # Leaves out what the tag does not change. The command's tests are built without it, so that they can see who waits.
 test-portable: portable
 	@$(GO) run ./internal/dev/testreport $(GO) test -json -tags portable -count 1 -timeout 20m -p 4 -parallel 4 \
-		./rwfile ./ipc ./cmd/rwguard/internal/... $$($(GO) list ./internal/... | grep -Ev '/internal/(dev/|inprocess$$)')
+		./rwfile ./ipc ./cmd/rwguard/internal/... ./internal/dev/sequences $$($(GO) list ./internal/... | grep -Ev '/internal/(dev/|inprocess$$)')
 	@TESTPROC_PORTABLE=1 TESTPROC_RWGUARD="$(CURDIR)/bin/portable/rwguard" $(GO) run ./internal/dev/testreport \
 		$(GO) test -json -count 1 -timeout 20m -parallel 8 -skip 'TestCompletion|TestUpdateStreams|TestScripts/./^usage$$' ./cmd/rwguard
 
@@ -110,8 +110,12 @@ test-install: dist
 fuzz:
 	sh internal/dev/scripts/fuzz.sh $(FUZZTIME)
 
+# Each soak tries other cases, unless it is given a seed.
+soak: SEED := $(or $(SEED),$(shell date +%s))
 soak:
-	$(GO) test -count 1 -v -timeout 2h -run '^TestChaos$$' ./internal/dev/chaos -chaos.time 10m -chaos.kills 10000 -chaos.seed $(or $(SEED),1)
+	@echo "to repeat this run: make soak SEED=$(SEED)"
+	$(GO) test -count 1 -v -timeout 2h ./internal/dev/sequences -sequences.time 5m -sequences.seed $(SEED)
+	$(GO) test -count 1 -v -timeout 2h -run '^TestChaos$$' ./internal/dev/chaos -chaos.time 10m -chaos.kills 10000 -chaos.seed $(SEED)
 
 bench:
 	$(GO) run ./internal/dev/bench

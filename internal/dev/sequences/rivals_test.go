@@ -18,6 +18,18 @@ var modes = []rwfile.Mode{rwfile.Write, rwfile.Read}
 
 // sendRivals tries every name in every way. Rivals neither create nor remove a file.
 func (w *world) sendRivals() {
+	for _, mode := range modes {
+		for _, name := range names {
+			w.leave(w.tryFlock(name, mode))
+		}
+	}
+	if w.holdEnded || !w.undisturbed {
+		w.tryQueues()
+	}
+	w.holdEnded = false
+}
+
+func (w *world) tryQueues() {
 	var queues [][]*mutex // for each backend, a Mutex on each name
 	for _, backend := range w.backends {
 		var queue []*mutex
@@ -43,9 +55,6 @@ func (w *world) sendRivals() {
 				w.leave(w.tryMutexes(mode, m))
 				w.leave(w.tryMutexes(mode, m, queue[(i+1)%len(queue)]))
 			}
-		}
-		for _, name := range names {
-			w.leave(w.tryFlock(name, mode))
 		}
 	}
 }

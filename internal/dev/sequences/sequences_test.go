@@ -4,6 +4,7 @@ package sequences
 
 import (
 	"flag"
+	"fmt"
 	"math/rand/v2"
 	"strconv"
 	"testing"
@@ -31,6 +32,7 @@ func TestSequences(t *testing.T) {
 		backends = append(backends, rwfile.SysV)
 	}
 	setRapidFlag(t, "nofailfile", "true") // the seed repeats a failure
+	setRapidFlag(t, "steps", "20")        // on average
 	setRapidFlag(t, "checks", strconv.Itoa(batch))
 
 	began := time.Now()
@@ -71,22 +73,21 @@ func play(t *rapid.T, backends []rwfile.Backend) {
 	for _, name := range names {
 		w.mutexes = append(w.mutexes, w.open(name, w.drawOptions()))
 	}
-	steps := map[string]func(){
-		"":          w.sendRivals, // after each of the others
-		"attach":    w.attach,
-		"change":    w.changeName,
-		"downgrade": w.downgrade,
-		"end":       w.endHold,
-		"file":      w.callOnFile,
-		"lock":      w.lock,
-		"lock all":  w.lockAll,
-		"outsider":  w.lockAsOutsider,
-		"reopen":    w.reopen,
-		"rewrite":   w.rewrite,
+	w.undisturbed = pick(w, "undisturbed", true, false)
+
+	// The commonest come first, since rapid favours those.
+	steps := []func(){w.rewrite, w.lockAll, w.rewrite, w.downgrade, w.endHold}
+	// A sequence that lacks some kinds of step goes deeper with the rest.
+	for _, step := range []func(){w.changeName, w.lock, w.attach, w.lockAsOutsider, w.reopen, w.callOnFile} {
+		if pick(w, "has step", false, true) {
+			steps = append(steps, step)
+		}
 	}
-	actions := make(map[string]func(*rapid.T))
-	for name, step := range steps {
-		actions[name] = func(*rapid.T) { step() }
+	actions := map[string]func(*rapid.T){
+		"": func(*rapid.T) { w.sendRivals() }, // after each of the others
+	}
+	for i, step := range steps {
+		actions[fmt.Sprintf("step %02d", i)] = func(*rapid.T) { step() }
 	}
 	t.Repeat(actions)
 }

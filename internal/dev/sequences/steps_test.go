@@ -35,7 +35,7 @@ func (w *world) keep(h *hold) {
 	if h != nil {
 		w.holdsTaken++
 		h.number = w.holdsTaken
-		w.logf("  is %v", h)
+		w.t.Logf("  is %v", h)
 	}
 }
 
@@ -56,7 +56,7 @@ func (w *world) reopen() {
 	path := pick(w, "name", names...)
 	options := w.drawOptions()
 	old := w.mutexes[i]
-	w.logf("close %v, open %s(%v)", old, path, options)
+	w.t.Logf("close %v, open %s(%v)", old, path, options)
 	w.must(old.Close())
 	_, err := old.TryLock()
 	if !errors.Is(err, fs.ErrClosed) {
@@ -83,7 +83,7 @@ func (w *world) lock() {
 	if oneCall {
 		c.options = w.drawOptions()
 	}
-	w.logf("lock %v, waits %v, one call %v", c, waits, oneCall)
+	w.t.Logf("lock %v, waits %v, one call %v", c, waits, oneCall)
 	w.keep(w.take([]*claim{c}, waits, func(ctx context.Context) (*rwfile.Guard, error) {
 		switch {
 		case oneCall && waits:
@@ -109,7 +109,7 @@ func (w *world) lockAll() {
 		claims = append(claims, &claim{path: m.path, mode: mode, options: m.options})
 		asked = append(asked, rwfile.Claim{Mutex: m.Mutex, Mode: mode})
 	}
-	w.logf("lock all %v, waits %v", claims, waits)
+	w.t.Logf("lock all %v, waits %v", claims, waits)
 	w.keep(w.take(claims, waits, func(ctx context.Context) (*rwfile.Guard, error) {
 		if waits {
 			return rwfile.LockAll(ctx, asked...)
@@ -125,12 +125,12 @@ func (w *world) lockAsOutsider() {
 	plain := pick(w, "plain", false, true)
 	if plain {
 		mode := pick(w, "mode", modes...)
-		w.logf("plain flock: %v %s", mode, name)
+		w.t.Logf("plain flock: %v %s", mode, name)
 		w.keep(w.tryFlock(name, mode))
 		return
 	}
 
-	w.logf("an outsider tries the name lock of %s", name)
+	w.t.Logf("an outsider tries the name lock of %s", name)
 	sidePath := w.path("." + name + ".rwguard-writing")
 	side, err := flock(sidePath, os.O_RDONLY|os.O_CREATE, rwfile.Write)
 	if err == rwfile.ErrBusy {
@@ -188,7 +188,7 @@ func (w *world) callOnFile() {
 	call := pick(w, "call", "WriteFile", "Update", "Rewrite", "View", "ReadFile")
 	c := &claim{path: pick(w, "name", names...), mode: rwfile.Write, options: w.drawOptions()}
 	e := w.drawEdit(c.path)
-	w.logf("%s %s(%v) %+v", call, c.path, c.options, e)
+	w.t.Logf("%s %s(%v) %+v", call, c.path, c.options, e)
 	path := w.path(c.path)
 	opts := c.options.list()
 	if call == "View" || call == "ReadFile" {
@@ -230,16 +230,20 @@ func callWithEdit(ctx context.Context, call, path string, e edit, opts []rwfile.
 // rewrite calls Guard.Rewrite, also for a name that the Guard does not write.
 func (w *world) rewrite() {
 	h := w.pickGuard(true)
-	m := pick(w, "mutex", w.mutexes...)
+	writers := written(h.claims)
+	writerOf := func(m *mutex) int {
+		return slices.IndexFunc(writers, func(c *claim) bool { return c.name == w.resolve(m.path) })
+	}
+	held := slices.DeleteFunc(slices.Clone(w.mutexes), func(m *mutex) bool { return writerOf(m) < 0 })
+	m := pick(w, "mutex", slices.Concat(held, held, w.mutexes)...) // mostly one that is held
 	e := w.drawEdit(m.path)
 	call := func(ctx context.Context) error {
 		return h.guard.Rewrite(ctx, m.Mutex, func(old io.ReaderAt, _ fs.FileInfo, new io.Writer) error {
 			return e.apply(io.NewSectionReader(old, 0, math.MaxInt64), new)
 		})
 	}
-	w.logf("%v: Rewrite %v %+v", h, m, e)
-	writers := written(h.claims)
-	i := slices.IndexFunc(writers, func(c *claim) bool { return c.name == w.resolve(m.path) })
+	w.t.Logf("%v: Rewrite %v %+v", h, m, e)
+	i := writerOf(m)
 	if i < 0 {
 		err := w.onTime(false, call)
 		if !errors.Is(err, rwfile.ErrNotHeld) {
@@ -281,7 +285,7 @@ func (w *world) downgrade() {
 		// It would wait for seconds, and has no context.
 		w.skipUnless(!w.anotherWrites(h, w.fileAt(c.path)) && !w.anotherWrites(h, w.fileAt(c.name)))
 	}
-	w.logf("%v: Downgrade", h)
+	w.t.Logf("%v: Downgrade", h)
 	w.must(h.guard.Downgrade())
 	for _, c := range writers {
 		c.mode = rwfile.Read
@@ -302,7 +306,7 @@ func (w *world) attach() {
 	h := w.pickGuard(false)
 	mayWait, _ := w.nameLocksInTheWay(h, h.claims)
 	w.skipUnless(!mayWait) // it would for seconds, and has no context
-	w.logf("%v: Attach", h)
+	w.t.Logf("%v: Attach", h)
 	err := h.guard.Attach(&exec.Cmd{})
 	if !w.mayRefuseAttach(h) {
 		w.must(err)
@@ -322,11 +326,12 @@ func (w *world) endHold() {
 	if abandons {
 		h.unlock = h.guard.Abandon // no child was started, so it leaves nothing
 	}
-	w.logf("%v: end, abandons %v", h, abandons)
+	w.t.Logf("%v: end, abandons %v", h, abandons)
 
 	// WithRemove must leave the file to its last holder.
 	inPlace := slices.DeleteFunc(w.heldClaims(h), func(c *claim) bool { return !c.hasFlockOn(w.fileAt(c.name)) })
 	w.leave(h)
+	w.holdEnded = true
 	for _, c := range inPlace {
 		if w.fileAt(c.name) == missing {
 			w.failf("the file of %v has been removed", c)

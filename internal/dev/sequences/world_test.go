@@ -30,6 +30,11 @@ type world struct {
 	mutexes  []*mutex
 	holds    []*hold
 
+	// Rivals share this process's descriptors, so their tries can hide what a step has
+	// done to those. In an undisturbed sequence only plain flock comes until a hold has ended.
+	undisturbed bool
+	holdEnded   bool // since the last rivals
+
 	holdsTaken  int  // numbers them in the log
 	writes      int  // makes all contents differ
 	waitExpired bool // in any step so far
@@ -66,8 +71,6 @@ func (w *world) must(err error) {
 		w.failf("%v", err)
 	}
 }
-
-func (w *world) logf(format string, args ...any) { w.t.Logf("STEP "+format, args...) }
 
 func pick[T any](w *world, label string, from ...T) T {
 	return from[rapid.IntRange(0, len(from)-1).Draw(w.t, label)]
@@ -115,7 +118,7 @@ func (w *world) drawContents() string {
 // change does to a name what a program might, with or without the lock.
 func (w *world) change(name string) {
 	others := slices.DeleteFunc(slices.Clone(names), func(other string) bool { return w.resolve(other) == name || other == name })
-	kind := pick(w, "change", "replace", "link", "symlink", "remove")
+	kind := pick(w, "change", "link", "replace", "symlink", "remove", "link")
 	var target string
 	if len(others) > 0 {
 		target = w.resolve(pick(w, "target", others...))
@@ -124,18 +127,18 @@ func (w *world) change(name string) {
 	temporary := w.path("temporary")
 	switch {
 	case kind == "remove":
-		w.logf("rm -f %s", name)
+		w.t.Logf("rm -f %s", name)
 		w.must(os.RemoveAll(w.path(name)))
 		return
 	case kind == "symlink" && target != "":
-		w.logf("ln -sf %s %s", target, name)
+		w.t.Logf("ln -sf %s %s", target, name)
 		w.must(os.Symlink(target, temporary))
 	case kind == "link" && target != "" && w.fileAt(target) != missing:
-		w.logf("ln -f %s %s", target, name)
+		w.t.Logf("ln -f %s %s", target, name)
 		w.must(os.Link(w.path(target), temporary))
 	default:
 		contents := w.drawContents()
-		w.logf("replace %s with %q", name, contents)
+		w.t.Logf("replace %s with %q", name, contents)
 		w.must(os.WriteFile(temporary, []byte(contents), 0o644))
 	}
 	w.must(os.Rename(temporary, w.path(name)))
