@@ -7,6 +7,7 @@ import (
 	"errors"
 	"io/fs"
 	"os"
+	"runtime/debug"
 	"time"
 
 	"pgregory.net/rapid"
@@ -168,6 +169,12 @@ func (w *world) onTime(mayBlock bool, call func(context.Context) error) error {
 	}
 	ctx, cancel := context.WithTimeout(context.Background(), limit)
 	defer cancel()
+	// A call that never returns cannot be shrunk, but its stack tells where it is.
+	watchdog := time.AfterFunc(time.Minute, func() {
+		debug.SetTraceback("all")
+		panic("a call has ignored its context for a minute")
+	})
+	defer watchdog.Stop()
 	began := time.Now()
 	err := call(ctx)
 	if err != nil && time.Since(began) > limit+lateness {
