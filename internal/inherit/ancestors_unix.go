@@ -62,11 +62,4 @@ func (h Hold) coversUs() bool {
 }
 
 // ancestors returns those that can be seen, the parent first.
-func ancestors() (pids []int) {
-	for pid := os.Getppid(); pid != 0 && !slices.Contains(pids, pid); {
-		pids = append(pids, pid)
-		p, _ := procfs.Find(pid)
-		pid = p.Parent
-	}
-	return pids
-}
+func ancestors() []int { return slices.Collect(procfs.Lineage(os.Getppid())) }

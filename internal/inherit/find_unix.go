@@ -179,7 +179,7 @@ func SharesLock(path string) bool {
 
 // InAncestors reports whether pid or one of its ancestors has any flock on the file.
 func InAncestors(pid int, file fspath.ID) bool {
-	for pid != 0 {
+	for pid := range procfs.Lineage(pid) {
 		descriptors, err := procfs.LockedDescriptors(pid)
 		if slices.ContainsFunc(descriptors, func(d procfs.Descriptor) bool { return isOn(d, file) }) {
 			return true
@@ -187,8 +187,6 @@ func InAncestors(pid int, file fspath.ID) bool {
 		if errors.Is(err, fs.ErrPermission) && hasTaken(pid, file) {
 			return true
 		}
-		p, _ := procfs.Find(pid)
-		pid = p.Parent
 	}
 	return false
 }
@@ -199,15 +197,13 @@ func OpenInAncestors(pid int, file fspath.ID) bool {
 	if procfs.ShowsLocks() {
 		return InAncestors(pid, file)
 	}
-	for pid != 0 {
+	for pid := range procfs.Lineage(pid) {
 		links, _ := procfs.Descriptors(pid)
 		for _, link := range links {
 			if st, err := fspath.StatPath(link); err == nil && st.ID == file {
 				return true
 			}
 		}
-		p, _ := procfs.Find(pid)
-		pid = p.Parent
 	}
 	return false
 }
