@@ -82,39 +82,3 @@ func parseDescriptor(info string) (Descriptor, bool) {
 	}
 	return Descriptor{}, false
 }
-
-// A Mount is a row of the mount table.
-type Mount struct {
-	Device  Device   // as locks show it; on btrfs and overlayfs, stat reports another
-	Type    string   // such as "ext4"
-	Options []string // the file system's own
-}
-
-// MountOf returns the mount of the file that is open as fd.
-func MountOf(fd int) (Mount, bool) {
-	table, _ := readFile("/proc/self/mountinfo")
-	return parseMount(string(table), field(ownInfo(fd), "mnt_id:"))
-}
-
-func parseMount(table, id string) (m Mount, ok bool) {
-	row := field(table, id+" ")
-	var parent int
-	_, err := fmt.Sscanf(row, "%d %d:%d", &parent, &m.Device.Major, &m.Device.Minor)
-	_, described, _ := strings.Cut(row, " - ")
-	m.Type, _, _ = strings.Cut(described, " ")
-	m.Options = strings.Split(row[strings.LastIndexByte(row, ' ')+1:], ",")
-	return m, err == nil
-}
-
-// isMounted reports whether a mount has that device.
-func isMounted(device Device) bool {
-	table, _ := readFile("/proc/self/mountinfo")
-	number := fmt.Sprintf("%d:%d", device.Major, device.Minor)
-	for row := range strings.Lines(string(table)) {
-		fields := strings.Fields(row)
-		if len(fields) > 2 && fields[2] == number {
-			return true
-		}
-	}
-	return false
-}

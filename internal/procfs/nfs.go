@@ -8,14 +8,12 @@ import (
 
 // LeaseOf returns the lease of the NFSv4 mount that fd is open on, or zero if the kernel does not tell it.
 func LeaseOf(fd int) time.Duration {
-	mounts, _ := readFile("/proc/self/mountinfo")
-	row := strings.Fields(field(string(mounts), field(ownInfo(fd), "mnt_id:")+" "))
-	const pointAt = 3 // after the parent, the device and the root
-	if len(row) <= pointAt {
+	mount, ok := MountOf(fd)
+	if !ok {
 		return 0
 	}
-	stats, _ := readFile("/proc/self/mountstats")
-	return parseLease(string(stats), row[pointAt])
+	stats, _ := readFile("/proc/self/mountstats") // without it no lease is found
+	return parseLease(string(stats), mount.point)
 }
 
 // parseLease returns the shortest lease among the mounts on point, since the table has no ids to tell them apart.

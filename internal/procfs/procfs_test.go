@@ -54,11 +54,11 @@ func TestParseDescriptorAndItsMount(t *testing.T) {
 	if d, ok := parseDescriptor(fdinfo); !ok || d.Offset != 1509949441 || d.Lock != (Lock{5, true, false, Device{0, 46}, 77}) {
 		t.Errorf("%+v, %v", d, ok)
 	}
-	if m, ok := parseMount(mountinfo, "31"); !ok || m.Device != (Device{0, 46}) || m.Type != "nfs4" || !slices.Contains(m.Options, "local_lock=flock") {
+	if m, ok := findMount(mountinfo, "31"); !ok || m.Device != (Device{0, 46}) || m.Type != "nfs4" || !slices.Contains(m.Options, "local_lock=flock") {
 		t.Errorf("%+v, %v", m, ok)
 	}
 	for _, id := range []string{"1", ""} {
-		if m, ok := parseMount(mountinfo, id); ok {
+		if m, ok := findMount(mountinfo, id); ok {
 			t.Errorf("%q: %+v", id, m)
 		}
 	}
@@ -71,7 +71,7 @@ func FuzzDescriptor(f *testing.F) {
 		if _, ok := parseDescriptor(info); ok && !strings.Contains(info, " FLOCK ") {
 			t.Fatal("a lock from nowhere")
 		}
-		if m, ok := parseMount(mounts, field(info, "mnt_id:")); ok && !strings.Contains(mounts, strings.Join(m.Options, ",")) {
+		if m, ok := findMount(mounts, field(info, "mnt_id:")); ok && !strings.Contains(mounts, strings.Join(m.Options, ",")) {
 			t.Fatal("options from nowhere:", m.Options)
 		}
 	})
