@@ -9,6 +9,7 @@ import (
 
 	"golang.org/x/sys/unix"
 
+	"github.com/rwguard/rwguard/internal/accounts"
 	"github.com/rwguard/rwguard/internal/filelock"
 	"github.com/rwguard/rwguard/internal/fspath"
 	"github.com/rwguard/rwguard/internal/perm"
@@ -235,5 +236,5 @@ func process(pid int, mode filelock.Mode) (Process, bool) {
 	if !ok {
 		return Process{}, false
 	}
-	return Process{PID: pid, Mode: mode, User: procfs.UserName(p.UID), Command: procfs.Command(pid)}, true
+	return Process{PID: pid, Mode: mode, User: accounts.UserName(p.UID), Command: procfs.Command(pid)}, true
 }

@@ -10,6 +10,8 @@ import (
 	"strconv"
 	"strings"
 	"time"
+
+	"github.com/rwguard/rwguard/internal/accounts"
 )
 
 // A Process is a live process with its effective ids.
@@ -174,15 +176,5 @@ func integers(text string) []int {
 	return found
 }
 
-// UserName returns the name of uid, else its number. It reads /etc/passwd itself
-// because os/user would link the C library, which slows every start.
-func UserName(uid int) string {
-	number := strconv.Itoa(uid)
-	table, _ := os.ReadFile("/etc/passwd")
-	for row := range strings.Lines(string(table)) {
-		if fields := strings.Split(row, ":"); len(fields) > 2 && fields[2] == number {
-			return fields[0]
-		}
-	}
-	return number
-}
+// UserName is [accounts.UserName].
+func UserName(uid int) string { return accounts.UserName(uid) }

@@ -2,12 +2,11 @@ package update
 
 import (
 	"fmt"
-	"os"
-	"slices"
 	"strconv"
 	"strings"
 
 	"github.com/rwguard/rwguard/cmd/rwguard/internal/cli"
+	"github.com/rwguard/rwguard/internal/accounts"
 	"github.com/rwguard/rwguard/internal/atomicfile"
 )
 
@@ -30,45 +29,32 @@ func describeParty(party atomicfile.Party) string {
 	if party.ID == "" {
 		return "other users"
 	}
-	kind, table := "user", usersTable
 	if party.IsGroup {
-		kind, table = "group", groupsTable
+		return "group " + cli.Quote(nameOf(party))
 	}
-	name := party.ID
-	if row := lookUp(table, party.ID); row != nil {
-		name = row[nameField]
+	return "user " + cli.Quote(nameOf(party))
+}
+
+// nameOf returns the party's local name, else its ID.
+func nameOf(party atomicfile.Party) string {
+	id, err := strconv.Atoi(party.ID)
+	if err != nil {
+		return party.ID // NFSv4's name@domain
 	}
-	return kind + " " + cli.Quote(name)
+	if !party.IsGroup {
+		return accounts.UserName(id)
+	}
+	group, ok := accounts.FindGroup(id)
+	if !ok {
+		return party.ID
+	}
+	return group.Name
 }
 
 // mayBeMember is false only if the local tables know both and say no. A file's
 // owner is nearly always in its group, and a team must not be warned at every update.
 func mayBeMember(uid, gid int) bool {
-	user, group := lookUp(usersTable, strconv.Itoa(uid)), lookUp(groupsTable, strconv.Itoa(gid))
-	if user == nil || group == nil {
-		return true
-	}
-	return user[primaryGroupField] == group[idField] || slices.Contains(strings.Split(group[membersField], ","), user[nameField])
-}
-
-// The tables are read directly, because os/user would link libc.
-const (
-	usersTable  = "/etc/passwd"
-	groupsTable = "/etc/group"
-
-	nameField         = 0
-	idField           = 2
-	primaryGroupField = 3 // of a user
-	membersField      = 3 // of a group
-)
-
-// lookUp returns the fields of the row with that id, or nil.
-func lookUp(table, id string) []string {
-	text, _ := os.ReadFile(table)
-	for row := range strings.SplitSeq(string(text), "\n") {
-		if fields := strings.Split(row, ":"); len(fields) > membersField && fields[idField] == id {
-			return fields
-		}
-	}
-	return nil
+	user, userKnown := accounts.FindUser(uid)
+	group, groupKnown := accounts.FindGroup(gid)
+	return !userKnown || !groupKnown || group.Has(user)
 }
