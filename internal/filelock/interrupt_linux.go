@@ -17,11 +17,13 @@ import (
 // nothing. One that succeeded just as the process stopped would otherwise keep
 // its lock. It changes how SIGURG is handled meanwhile, so it is not for a library.
 func EndCancelledWaits() {
-	remaining := func() bool {
-		cancelled.mu.Lock()
-		defer cancelled.mu.Unlock()
-		return len(cancelled.calls) > 0
-	}
+	interruptSleepers()
+	awaitLettingGo()
+}
+
+// interruptSleepers signals every thread until no cancelled call sleeps, or its patience ends.
+func interruptSleepers() {
+	remaining := func() bool { return len(cancelledCalls(sleeping)) > 0 }
 	if !remaining() {
 		return
 	}

@@ -11,5 +11,5 @@ func (*File) BytesLocked(_, _ int64) bool { return false }
 // SameLock is true: two paths with one ID lead to one lock.
 func SameLock(_, _ string) bool { return true }
 
-// EndCancelledWaits does nothing: Go cannot signal a thread here.
-func EndCancelledWaits() {}
+// EndCancelledWaits awaits the calls that are letting go. Those that sleep stay: Go cannot signal a thread here.
+func EndCancelledWaits() { awaitLettingGo() }
