@@ -16,7 +16,7 @@ import (
 
 	"golang.org/x/sys/unix"
 
-	"github.com/rwguard/rwguard/internal/perm"
+	"github.com/rwguard/rwguard/internal/acl"
 	"github.com/rwguard/rwguard/internal/testproc"
 )
 
@@ -37,10 +37,10 @@ func TestWriteKeepsTheACL(t *testing.T) {
 	writeFile(t, path, "")
 	testproc.NeedACLs(t)
 	check(t, exec.Command(testproc.Tool(t, "setfacl"), "-m", "u:61001:rw", path).Run())
-	acl := perm.ACL(path)
+	want := acl.ReadPosix(path)
 	check(t, WriteFile(t.Context(), path, nil, 0o600))
-	if got := perm.ACL(path); acl == nil || !bytes.Equal(got, acl) {
-		t.Fatalf("%x became %x", acl, got)
+	if got := acl.ReadPosix(path); want == nil || !bytes.Equal(got, want) {
+		t.Fatalf("%x became %x", want, got)
 	}
 }
 

@@ -7,7 +7,7 @@ import (
 	"slices"
 	"strconv"
 
-	"github.com/rwguard/rwguard/internal/perm"
+	"github.com/rwguard/rwguard/internal/acl"
 )
 
 // LostIn returns the access that r gave and next does not.
@@ -65,16 +65,16 @@ func (r Rights) grants(party Party, groups []int) fs.FileMode {
 		}
 		return r.nfs4.Grants(r.owners, party.ID, names)
 	}
-	acl := r.posix
-	if acl == nil {
-		acl = perm.ModeACL(r.mode)
+	posix := r.posix
+	if posix == nil {
+		posix = acl.FromMode(r.mode)
 	}
 	id, err := strconv.Atoi(party.ID)
 	switch {
 	case err != nil:
-		return acl.Grants(r.owners, perm.NoUser, nil)
+		return posix.Grants(r.owners, acl.NoUser, nil)
 	case party.IsGroup:
-		return acl.Grants(r.owners, perm.NoUser, []int{id})
+		return posix.Grants(r.owners, acl.NoUser, []int{id})
 	}
-	return acl.Grants(r.owners, id, groups)
+	return posix.Grants(r.owners, id, groups)
 }

@@ -8,25 +8,26 @@ import (
 	"io/fs"
 	"os"
 
+	"github.com/rwguard/rwguard/internal/acl"
 	"github.com/rwguard/rwguard/internal/fspath"
 	"github.com/rwguard/rwguard/internal/perm"
 )
 
 // Rights say who owns a file and who may use it.
 type Rights struct {
-	owners perm.Owners
+	owners acl.Owners
 	mode   fs.FileMode
-	posix  perm.PosixACL
-	nfs4   perm.NFS4ACL
+	posix  acl.Posix
+	nfs4   acl.NFS4
 }
 
 // RightsOf returns those of the file at path, which has that owner.
 func RightsOf(path string, owner fspath.Owner) Rights {
 	return Rights{
-		owners: perm.Owners{UID: owner.UID, GID: owner.GID},
+		owners: acl.Owners{UID: owner.UID, GID: owner.GID},
 		mode:   owner.Mode,
-		posix:  perm.ParsePosixACL(perm.ACL(path)),
-		nfs4:   perm.NFS4ACLOf(path),
+		posix:  acl.ParsePosix(acl.ReadPosix(path)),
+		nfs4:   acl.ReadNFS4(path),
 	}
 }
 
@@ -42,7 +43,7 @@ func (r Rights) GiveTo(f *os.File) error {
 	if err != nil {
 		return err
 	}
-	to := perm.Owners{UID: now.Owner.UID, GID: now.Owner.GID}
+	to := acl.Owners{UID: now.Owner.UID, GID: now.Owner.GID}
 
 	giveACL := r.givePosixACL
 	if r.nfs4 != nil {
@@ -74,29 +75,29 @@ func (r Rights) GiveTo(f *os.File) error {
 }
 
 // givePosixACL sets the ACL of fd, which belongs to those owners, and returns the permission bits that go with it.
-func (r Rights) givePosixACL(fd int, to perm.Owners) (fs.FileMode, error) {
+func (r Rights) givePosixACL(fd int, to acl.Owners) (fs.FileMode, error) {
 	if r.posix == nil {
-		return r.narrowedPerm(to), perm.SetACL(fd, nil)
+		return r.narrowedPerm(to), acl.SetPosix(fd, nil)
 	}
-	acl := r.posix.Extended(r.owners, to, perm.OwnGroups())
-	if err := perm.SetACL(fd, acl.Bytes()); err == nil {
-		return acl.Perm(), nil
+	list := r.posix.Extended(r.owners, to, perm.OwnGroups())
+	if err := acl.SetPosix(fd, list.Bytes()); err == nil {
+		return list.Perm(), nil
 	}
 	// There may be no room for more entries, or no number for the old owner in this user namespace.
-	acl = r.posix.Narrowed(r.owners, to)
-	return acl.Perm(), perm.SetACL(fd, acl.Bytes())
+	list = r.posix.Narrowed(r.owners, to)
+	return list.Perm(), acl.SetPosix(fd, list.Bytes())
 }
 
 // giveNFS4ACL is givePosixACL for NFSv4. A server may refuse any ACL, and then the mode has to do.
-func (r Rights) giveNFS4ACL(fd int, to perm.Owners) (fs.FileMode, error) {
+func (r Rights) giveNFS4ACL(fd int, to acl.Owners) (fs.FileMode, error) {
 	users, groups := r.nfs4.Named()
 	if len(users)+len(groups) == 0 {
 		// It only restates the mode, but it displaces what fd has inherited from its directory.
-		_ = perm.SetNFS4ACL(fd, r.nfs4.Narrowed(r.owners, to))
+		_ = acl.SetNFS4(fd, r.nfs4.Narrowed(r.owners, to))
 		return r.narrowedPerm(to), nil
 	}
-	for _, acl := range []perm.NFS4ACL{r.nfs4.Extended(r.owners, to), r.nfs4.Narrowed(r.owners, to)} {
-		if err := perm.SetNFS4ACL(fd, acl); err == nil {
+	for _, list := range []acl.NFS4{r.nfs4.Extended(r.owners, to), r.nfs4.Narrowed(r.owners, to)} {
+		if err := acl.SetNFS4(fd, list); err == nil {
 			st, err := fspath.StatOpen(fd) // servers differ in what mode they make of an ACL
 			return st.Owner.Mode.Perm(), err
 		}
@@ -110,6 +111,6 @@ func (r Rights) giveNFS4ACL(fd int, to perm.Owners) (fs.FileMode, error) {
 }
 
 // narrowedPerm returns r's permission bits, less those by which somebody would gain once the file has those owners.
-func (r Rights) narrowedPerm(to perm.Owners) fs.FileMode {
-	return perm.ModeACL(r.mode).Narrowed(r.owners, to).Perm()
+func (r Rights) narrowedPerm(to acl.Owners) fs.FileMode {
+	return acl.FromMode(r.mode).Narrowed(r.owners, to).Perm()
 }

@@ -9,6 +9,7 @@ import (
 	"slices"
 	"syscall"
 
+	"github.com/rwguard/rwguard/internal/acl"
 	"github.com/rwguard/rwguard/internal/procfs"
 )
 
@@ -119,8 +120,22 @@ func (b barrier) admitsOnly(uid int) bool {
 
 func barrierAt(path string, st *syscall.Stat_t, mode, need fs.FileMode) barrier {
 	b := barrier{uid: int(st.Uid), gid: int(st.Gid), group: mode>>3&need != 0, other: mode&need != 0}
-	b.applyACL(ACL(path), mode>>3&need)
+	b.applyACL(acl.ReadPosix(path), mode>>3&need)
 	return b
+}
+
+// applyACL corrects b for an ACL, under which the mode's group bits are only a
+// mask. An entry allows if it has one of the bits in wanted.
+func (b *barrier) applyACL(data []byte, wanted fs.FileMode) {
+	for _, e := range acl.ParsePosix(data) {
+		allowed := e.Rights&wanted != 0
+		switch e.Tag {
+		case acl.TagOwnerGroup:
+			b.group = allowed
+		case acl.TagUser, acl.TagGroup:
+			b.named = append(b.named, namedEntry{e.Tag == acl.TagGroup, e.ID, allowed})
+		}
+	}
 }
 
 // Rights are an audience in the terms of an owner, a group and a mode.

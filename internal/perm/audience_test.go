@@ -3,26 +3,24 @@
 package perm
 
 import (
-	"encoding/binary"
 	"io/fs"
 	"os"
 	"path/filepath"
 	"slices"
 	"testing"
 
+	"github.com/rwguard/rwguard/internal/acl"
 	"github.com/rwguard/rwguard/internal/testproc"
 )
 
 const ann, ben, team = 61001, 61002, 61100
 
-// acl encodes entries of tag, permissions and id.
-func acl(entries ...[3]int) []byte {
-	data := []byte{2, 0, 0, 0}
-	for _, e := range entries {
-		data = binary.LittleEndian.AppendUint64(data, uint64(e[0])|uint64(e[1])<<16|uint64(e[2])<<32)
-	}
-	return data
+func entry(tag acl.Tag, rights fs.FileMode, id int) acl.PosixEntry {
+	return acl.PosixEntry{Tag: tag, Rights: rights, ID: id}
 }
+
+// stored returns the ACL with those entries as the kernel stores it.
+func stored(entries ...acl.PosixEntry) []byte { return acl.Posix(entries).Bytes() }
 
 func TestWhoGetsThrough(t *testing.T) {
 	open := barrier{group: true, other: true}
@@ -37,8 +35,8 @@ func TestWhoGetsThrough(t *testing.T) {
 		"private":           {barrier{uid: ann, gid: team}, open, nil, false, false, false},
 		"all but the team":  {barrier{uid: ann, gid: team, other: true}, open, nil, false, false, false},
 		"private directory": {open, barrier{uid: ann, gid: team}, nil, false, false, false},
-		"ACL admits":        {barrier{uid: ann, gid: team, group: true}, open, acl([3]int{tagUser, 4, ben}, [3]int{tagOwnerGroup, 0, 0}), false, false, true},
-		"ACL denies":        {open, open, acl([3]int{tagUser, 0, ben}), false, false, false},
+		"ACL admits":        {barrier{uid: ann, gid: team, group: true}, open, stored(entry(acl.TagUser, 4, ben), entry(acl.TagOwnerGroup, 0, 0)), false, false, true},
+		"ACL denies":        {open, open, stored(entry(acl.TagUser, 0, ben)), false, false, false},
 	} {
 		c.file.applyACL(c.acl, readWrite)
 		a := Audience{barriers: []barrier{c.file, c.dir}}
@@ -60,8 +58,8 @@ func TestMissingFileHasTheModeThatItWouldGet(t *testing.T) {
 
 // FuzzACL checks that no ACL, however broken, opens a file beyond its mode.
 func FuzzACL(f *testing.F) {
-	f.Add(acl([3]int{tagUser, 6, ben}, [3]int{tagOwnerGroup, 4, 0}, [3]int{tagGroup, 0, team}), uint8(6))
-	f.Add(acl([3]int{tagGroup, 7, team})[:9], uint8(0))
+	f.Add(stored(entry(acl.TagUser, 6, ben), entry(acl.TagOwnerGroup, 4, 0), entry(acl.TagGroup, 0, team)), uint8(6))
+	f.Add(stored(entry(acl.TagGroup, 7, team))[:9], uint8(0))
 	f.Fuzz(func(t *testing.T, data []byte, mask uint8) {
 		b := barrier{uid: ann, gid: team}
 		b.applyACL(data, fs.FileMode(mask)&readWrite)

@@ -1,8 +1,7 @@
 // Package perm shares what belongs to a lock, its semaphore set and its side
 // files, among the users who can open the locked file, and trusts only theirs.
 //
-// A [Sharing] makes those decisions for one lock, by the file's [Audience]. The
-// package also reads and edits the ACLs that a replaced file hands on to the new one.
+// A [Sharing] makes those decisions for one lock, by the file's [Audience].
 package perm
 
 import (

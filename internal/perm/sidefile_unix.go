@@ -8,6 +8,7 @@ import (
 	"os"
 	"path/filepath"
 
+	"github.com/rwguard/rwguard/internal/acl"
 	"github.com/rwguard/rwguard/internal/filelock"
 	"github.com/rwguard/rwguard/internal/fspath"
 )
@@ -124,11 +125,11 @@ func (s Sharing) share(path string, f *filelock.File, opts shareOptions) {
 		mode |= 0o044
 	}
 	if st.Owner.Mode.Perm() != mode {
-		_ = SetACL(f.FD(), nil) // the directory's default may admit more than the file does
+		_ = acl.SetPosix(f.FD(), nil) // the directory's default may admit more than the file does
 		_ = f.Chmod(mode)
 	}
 	if forAnother && !opts.giveAway && !r.Everyone {
-		_ = SetACL(f.FD(), ACLAdmitting(r.UID, mode))
+		_ = acl.SetPosix(f.FD(), acl.Admitting(r.UID, mode))
 	}
 }
 

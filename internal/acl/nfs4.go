@@ -1,6 +1,6 @@
 //go:build unix && !aix
 
-package perm
+package acl
 
 import (
 	"encoding/binary"
@@ -10,9 +10,9 @@ import (
 	"strings"
 )
 
-// An NFS4ACL is an access control list of NFSv4 (RFC 7530, section 6). Every
+// An NFS4 is an access control list of NFSv4 (RFC 7530, section 6). Every
 // file has one if the server has them at all, though it may only restate the mode.
-type NFS4ACL []nfs4Entry
+type NFS4 []nfs4Entry
 
 type nfs4Entry struct {
 	kind, flags, mask uint32
@@ -35,8 +35,8 @@ const (
 	nfs4Everyone = "EVERYONE@"
 )
 
-// parseNFS4ACL parses XDR: a count, then entries of three words and a padded string. It returns nil for anything else.
-func parseNFS4ACL(data []byte) (acl NFS4ACL) {
+// parseNFS4 parses XDR: a count, then entries of three words and a padded string. It returns nil for anything else.
+func parseNFS4(data []byte) (acl NFS4) {
 	const countSize, fixedSize = 4, 16
 	if len(data) < countSize {
 		return nil
@@ -57,7 +57,7 @@ func parseNFS4ACL(data []byte) (acl NFS4ACL) {
 	return acl
 }
 
-func (acl NFS4ACL) bytes() []byte {
+func (acl NFS4) bytes() []byte {
 	data := binary.BigEndian.AppendUint32(nil, uint32(len(acl)))
 	for _, e := range acl {
 		for _, word := range []uint32{e.kind, e.flags, e.mask, uint32(len(e.who))} {
@@ -73,7 +73,7 @@ func (acl NFS4ACL) bytes() []byte {
 func padding(size int) int { return -size & 3 }
 
 // Named returns the users and the groups that have entries, by number or as name@domain.
-func (acl NFS4ACL) Named() (users, groups []string) {
+func (acl NFS4) Named() (users, groups []string) {
 	for _, e := range acl {
 		switch {
 		case strings.HasSuffix(e.who, "@"):
@@ -87,7 +87,7 @@ func (acl NFS4ACL) Named() (users, groups []string) {
 }
 
 // Grants returns the rights of user, who is in those groups, to a file with this ACL.
-func (acl NFS4ACL) Grants(file Owners, user string, groups []string) fs.FileMode {
+func (acl NFS4) Grants(file Owners, user string, groups []string) fs.FileMode {
 	var allowed, denied uint32
 	for _, e := range acl {
 		if !e.appliesTo(file, user, groups) {
@@ -128,7 +128,7 @@ func (e nfs4Entry) appliesTo(file Owners, user string, groups []string) bool {
 
 // Extended returns the ACL for a file that passes to other owners, with entries
 // for the old ones. They are named by number, which a server may refuse.
-func (acl NFS4ACL) Extended(from, to Owners) (next NFS4ACL) {
+func (acl NFS4) Extended(from, to Owners) (next NFS4) {
 	for _, e := range acl {
 		switch {
 		case e.who == nfs4Owner && from.UID != to.UID:
@@ -147,7 +147,7 @@ func (acl NFS4ACL) Extended(from, to Owners) (next NFS4ACL) {
 }
 
 // Narrowed returns the ACL for a file that passes to other owners, cut down so that nobody gains by that.
-func (acl NFS4ACL) Narrowed(from, to Owners) (next NFS4ACL) {
+func (acl NFS4) Narrowed(from, to Owners) (next NFS4) {
 	for _, e := range acl {
 		if e.who == nfs4Group && from.GID != to.GID {
 			if e.kind != nfs4Deny {

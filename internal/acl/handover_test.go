@@ -1,6 +1,6 @@
 //go:build unix && !aix
 
-package perm
+package acl
 
 import (
 	"io/fs"
@@ -21,15 +21,16 @@ func everySubset(groups ...int) [][]int {
 }
 
 func TestNewOwnersOpenAPosixACLToNobody(t *testing.T) {
-	const named, oldGroup, newGroup, thirdGroup = 3, 10, 11, 12
+	const ann, ben, named = 1, 2, 3
+	const oldGroup, newGroup, thirdGroup = 10, 11, 12
 	random := rand.New(rand.NewPCG(1, 2))
 	rights := func() fs.FileMode { return fs.FileMode(random.IntN(8)) }
 	from := Owners{ann, oldGroup}
 	for range 3000 {
-		old := append(ModeACL(rights()<<6|rights()<<3|rights()), posixEntry{tag: tagMask, rights: rights()})
-		for _, e := range []posixEntry{{tagUser, 0, ann}, {tagUser, 0, ben}, {tagUser, 0, named}, {tagGroup, 0, oldGroup}, {tagGroup, 0, newGroup}, {tagGroup, 0, thirdGroup}} {
+		old := append(FromMode(rights()<<6|rights()<<3|rights()), PosixEntry{Tag: TagMask, Rights: rights()})
+		for _, e := range []PosixEntry{{TagUser, 0, ann}, {TagUser, 0, ben}, {TagUser, 0, named}, {TagGroup, 0, oldGroup}, {TagGroup, 0, newGroup}, {TagGroup, 0, thirdGroup}} {
 			if random.IntN(2) == 0 {
-				old.put(e.tag, e.id, rights())
+				old.put(e.Tag, e.ID, rights())
 			}
 		}
 		for _, to := range []Owners{{ben, oldGroup}, {ann, newGroup}, {ben, newGroup}} {
@@ -53,12 +54,12 @@ func TestNewOwnersOpenAPosixACLToNobody(t *testing.T) {
 
 func TestNFS4ACLFollowsItsOldOwners(t *testing.T) {
 	const both = nfs4Read | nfs4Write
-	old := NFS4ACL{
+	old := NFS4{
 		{nfs4Allow, 0, both, nfs4Owner}, {nfs4Allow, 0, both, "2"}, {nfs4Deny, 0, nfs4Read, nfs4Group},
 		{nfs4Allow, 0, nfs4Write, nfs4Group}, {nfs4Allow, 0, nfs4Read, nfs4Everyone},
 	}
 	from, to := Owners{1, 10}, Owners{2, 20}
-	extended := parseNFS4ACL(old.Extended(from, to).bytes())
+	extended := parseNFS4(old.Extended(from, to).bytes())
 	for _, user := range []string{"1", "2", "3"} {
 		for _, groups := range [][]string{nil, {"10"}, {"20"}, {"10", "20"}} {
 			had := old.Grants(from, user, groups)
@@ -77,9 +78,9 @@ func TestNFS4ACLFollowsItsOldOwners(t *testing.T) {
 }
 
 func TestNFS4ACLThatIsCutShortIsNone(t *testing.T) {
-	data := NFS4ACL{{who: nfs4Owner}, {who: "2002"}}.bytes()
+	data := NFS4{{who: nfs4Owner}, {who: "2002"}}.bytes()
 	for size := range len(data) {
-		if acl := parseNFS4ACL(data[:size]); acl != nil {
+		if acl := parseNFS4(data[:size]); acl != nil {
 			t.Errorf("%d bytes gave %v", size, acl)
 		}
 	}
