@@ -2,13 +2,16 @@ PREFIX ?= /usr/local
 GO ?= go
 FUZZTIME ?= 2m
 
-# The releases with which this code must stay compatible. $RELEASE is version 1.
-RELEASE_COMMIT = a4e10caa2d44def02d9546cb5eee39a205239bb4
-RELEASE_2_COMMIT = 6f4b5d7bd1422ad333d9a77bf8050a67487181b0
-RELEASE_3_COMMIT = 6c36f7a05e56b09f45748b232b47ea598fad477b
-export RELEASE = $(CURDIR)/bin/release/$(RELEASE_COMMIT)
-export RELEASE_2 = $(CURDIR)/bin/release/$(RELEASE_2_COMMIT)
-export RELEASE_3 = $(CURDIR)/bin/release/$(RELEASE_3_COMMIT)
+# The releases with which this code must stay compatible, the oldest first. internal/dev/compat has a row for each.
+RELEASE_COMMITS = \
+	a4e10caa2d44def02d9546cb5eee39a205239bb4 \
+	6f4b5d7bd1422ad333d9a77bf8050a67487181b0 \
+	6c36f7a05e56b09f45748b232b47ea598fad477b \
+	158d5c3f428418f7ceddd1b1872e6ef0a1a1afee
+RELEASES = $(CURDIR)/bin/release
+# Version 1, which the tests on the emulated machine also run.
+RELEASE_COMMIT = $(firstword $(RELEASE_COMMITS))
+export RELEASE = $(RELEASES)/$(RELEASE_COMMIT)
 
 APIDIFF_VERSION = v0.0.0-20261121134650-e1094eeca1b5
 APIDIFF = bin/tools/$(APIDIFF_VERSION)/apidiff
@@ -84,10 +87,10 @@ test-portable: portable
 release-binary:
 	@sh internal/dev/scripts/build-release.sh $(RELEASE_COMMIT) "$(RELEASE)"
 
-test-compat: build release-binary $(APIDIFF)
-	@sh internal/dev/scripts/build-release.sh $(RELEASE_2_COMMIT) "$(RELEASE_2)"
-	@sh internal/dev/scripts/build-release.sh $(RELEASE_3_COMMIT) "$(RELEASE_3)"
-	RWGUARD="$(CURDIR)/bin/rwguard" APIDIFF="$(CURDIR)/$(APIDIFF)" $(GO) test -count 1 -parallel 4 -tags compat ./internal/dev/compat
+test-compat: build $(APIDIFF)
+	@for commit in $(RELEASE_COMMITS); do sh internal/dev/scripts/build-release.sh $$commit "$(RELEASES)/$$commit" || exit 1; done
+	RWGUARD="$(CURDIR)/bin/rwguard" APIDIFF="$(CURDIR)/$(APIDIFF)" RELEASES="$(RELEASES)" RELEASE_COMMITS="$(RELEASE_COMMITS)" \
+		$(GO) test -count 1 -parallel 4 -tags compat ./internal/dev/compat $(TESTFLAGS)
 
 $(APIDIFF):
 	GOBIN="$(CURDIR)/$(@D)" $(GO) install golang.org/x/exp/cmd/apidiff@$(APIDIFF_VERSION)

@@ -5,35 +5,53 @@ package compat
 import (
 	"log"
 	"os"
+	"path/filepath"
+	"slices"
+	"strings"
 	"testing"
 
 	"github.com/rwguard/rwguard/internal/testproc"
 )
 
 type release struct {
-	name string
-	tree string // its source, with its command built
+	name        string
+	format      int          // the version of what its locks share, on disk and in semaphores
+	corrections []correction // to its transcripts
+	tree        string       // its source, with its command built; set by TestMain
+}
+
+// releases has a row for each of the Makefile's RELEASE_COMMITS, in their order.
+var releases = []release{
+	{name: "v1", format: 1, corrections: []correction{missingFile, waiters, started, severalFiles}},
+	{name: "v2", format: 2, corrections: []correction{missingFile, waiters, started, severalFiles}},
+	{name: "v3", format: 3, corrections: []correction{waiters, started, severalFiles, copyStays}},
+	{name: "v4", format: 3},
+}
+
+// sinceFormat returns the releases that have that format or a later one.
+func sinceFormat(format int) []release {
+	return slices.DeleteFunc(slices.Clone(releases), func(r release) bool { return r.format < format })
 }
 
 var (
 	check    = testproc.Check
 	backends = []string{"sysv", "flock"}
 
-	version1 = release{"v1", os.Getenv("RELEASE")}
-	version2 = release{"v2", os.Getenv("RELEASE_2")}
-	version3 = release{"v3", os.Getenv("RELEASE_3")}
-	releases = []release{version1, version2, version3}
-
-	sinceVersion2 = releases[1:]
-	sinceVersion3 = releases[2:]
-
 	newCommand = os.Getenv("RWGUARD")
 	apidiff    = os.Getenv("APIDIFF")
 )
 
 func TestMain(m *testing.M) {
-	if version1.tree == "" || version2.tree == "" || version3.tree == "" || newCommand == "" || apidiff == "" {
+	trees := os.Getenv("RELEASES")
+	if trees == "" || newCommand == "" || apidiff == "" {
 		log.Fatal(`run these tests as "make test-compat"`)
+	}
+	commits := strings.Fields(os.Getenv("RELEASE_COMMITS"))
+	if len(commits) != len(releases) {
+		log.Fatalf("the Makefile has %d releases, and these tests have %d", len(commits), len(releases))
+	}
+	for i, commit := range commits {
+		releases[i].tree = filepath.Join(trees, commit)
 	}
 	m.Run()
 }

@@ -29,17 +29,11 @@ var (
 	copyStays = correction{"update-emptied.txtar", "the old contents cannot be kept: ", "the old contents are kept in "}
 )
 
-var corrections = map[release][]correction{
-	version1: {missingFile, waiters, started, severalFiles},
-	version2: {missingFile, waiters, started, severalFiles},
-	version3: {waiters, started, severalFiles, copyStays},
-}
-
 // transcripts returns a corrected copy of the release's directory testdata.
 func (r release) transcripts(t *testing.T) string {
 	dir := filepath.Join(t.TempDir(), "testdata")
 	check(t, os.CopyFS(dir, os.DirFS(filepath.Join(r.tree, "cmd/rwguard/testdata"))))
-	for _, c := range corrections[r] {
+	for _, c := range r.corrections {
 		path := filepath.Join(dir, c.file)
 		text, err := os.ReadFile(path)
 		check(t, err)
@@ -55,7 +49,7 @@ func (r release) transcripts(t *testing.T) string {
 func TestTranscriptsSinceVersion2(t *testing.T) {
 	command := commandForAllUsers(t) // before other tests fork, which would keep the copy busy
 	t.Parallel()
-	for _, r := range sinceVersion2 {
+	for _, r := range sinceFormat(2) {
 		t.Run(r.name, func(t *testing.T) { r.playOwnTests(t, command) })
 	}
 }
@@ -99,7 +93,7 @@ func commandForAllUsers(t *testing.T) string {
 
 func TestTranscriptsOfVersion1(t *testing.T) {
 	t.Parallel()
-	dir := version1.transcripts(t)
+	dir := releases[0].transcripts(t)
 	for _, backend := range backends {
 		t.Run(backend, func(t *testing.T) {
 			testscript.Run(t, testscript.Params{

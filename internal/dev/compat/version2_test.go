@@ -48,7 +48,7 @@ func makeData(u cmdtest.User) {
 }
 
 func TestEachWayInExcludesTheOthers(t *testing.T) {
-	against(t, sinceVersion2, func(t *testing.T, a, b cmdtest.User) {
+	against(t, sinceFormat(2), func(t *testing.T, a, b cmdtest.User) {
 		makeData(a)
 		for _, w := range ways {
 			reader := ask(a, w.read)
@@ -65,7 +65,7 @@ func TestEachWayInExcludesTheOthers(t *testing.T) {
 }
 
 func TestEachWayInSharesTheQueue(t *testing.T) {
-	against(t, sinceVersion2, func(t *testing.T, a, b cmdtest.User) {
+	against(t, sinceFormat(2), func(t *testing.T, a, b cmdtest.User) {
 		makeData(a)
 		for name, w := range ways {
 			reader := ask(b, w.read)
@@ -82,7 +82,7 @@ func TestEachWayInSharesTheQueue(t *testing.T) {
 
 // In another queue, nothing but the name lock keeps a rival out of the new file.
 func TestNameLocksAreMinded(t *testing.T) {
-	against(t, sinceVersion2, func(t *testing.T, a, b cmdtest.User) {
+	against(t, sinceFormat(2), func(t *testing.T, a, b cmdtest.User) {
 		b.Backend = map[string]string{"sysv": "flock", "flock": "sysv"}[a.Backend]
 		makeData(a)
 		writer := a.Hold("write f")

@@ -14,7 +14,7 @@ import (
 
 // In another queue, nothing but the waiting file keeps a reader behind a writer.
 func TestWaitingFileIsMinded(t *testing.T) {
-	against(t, sinceVersion3, func(t *testing.T, a, b cmdtest.User) {
+	against(t, sinceFormat(3), func(t *testing.T, a, b cmdtest.User) {
 		b.Backend = map[string]string{"sysv": "flock", "flock": "sysv"}[a.Backend]
 		makeData(a)
 		turnstile := filepath.Join(a.Dir, ".f.rwguard-waiting")
@@ -38,7 +38,7 @@ func TestWaitingFileIsMinded(t *testing.T) {
 }
 
 func TestWaitingFileOfTheDeadIsCleared(t *testing.T) {
-	against(t, sinceVersion3, func(t *testing.T, a, b cmdtest.User) {
+	against(t, sinceFormat(3), func(t *testing.T, a, b cmdtest.User) {
 		b.Backend = map[string]string{"sysv": "flock", "flock": "sysv"}[a.Backend]
 		makeData(a)
 		reader := b.Hold("read f")
