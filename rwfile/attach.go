@@ -5,12 +5,9 @@ import (
 	"errors"
 	"os/exec"
 	"slices"
-	"time"
 
 	"github.com/rwguard/rwguard/internal/filelock"
-	"github.com/rwguard/rwguard/internal/fspath"
 	"github.com/rwguard/rwguard/internal/inherit"
-	"github.com/rwguard/rwguard/internal/sidefile"
 )
 
 // Attach prepares cmd, which has not been started, to run under g's hold, as
@@ -30,108 +27,67 @@ func (g *Guard) Attach(cmd *exec.Cmd) error {
 		return err
 	}
 	defer g.mu.Unlock()
-	var grants []inherit.Grant
-	for i := range g.holds {
-		h := &g.holds[i]
-		if h.inherited {
-			continue // the child inherits the outer hold from us
+	// First all that can fail, so that cmd is then left as it was.
+	for i := range g.records {
+		r := &g.records[i]
+		if err := r.export(); err != nil {
+			return r.pathError("attach", err)
 		}
-		if h.token == nil {
-			if err := h.export(); err != nil {
-				return h.pathError("attach", err)
-			}
-		}
-		if h.mode == Write && h.file != nil && h.nameLocks == nil {
-			h.withoutNameLock = append(h.withoutNameLock, cmd)
-		}
-		grants = append(grants, inherit.Grant{Token: h.token, Write: h.mode == Write, Target: h.lock.target})
 	}
-	inherit.AddTo(cmd, grants...)
+
+	var names []inherit.HeldName
+	for i := range g.records {
+		r := &g.records[i]
+		if r.mode == Write && r.protection == byFlock {
+			r.flockOnlyChildren = append(r.flockOnlyChildren, cmd)
+		}
+		if r.protection != byOuterHold && r.ownsName() {
+			names = append(names, inherit.HeldName{Token: r.grant.token, Write: r.grant.mode == Write, Target: r.target()})
+		}
+	}
+	inherit.AddTo(cmd, names...)
 	return nil
 }
 
-// lookerPatience bounds a wait for those who only look at a file and move on.
-const lookerPatience = 5 * time.Second
-
-// export makes the token that children inherit.
-func (h *hold) export() (err error) {
-	if h.mode == Write && h.mayBeReplaced() {
-		if err := h.lockNames(); err != nil {
+// export puts all of r's locks into the token that children inherit.
+func (r *record) export() error {
+	if r.protection == byOuterHold {
+		return nil // the child inherits that hold from us
+	}
+	if r.mode == Write && r.mayBeReplaced() {
+		if err := r.reserve(context.Background()); err != nil {
 			return err
 		}
 	}
-	var locks []*filelock.File
-	if h.file != nil {
-		h.file, err = h.lock.files.Unshare(h.file)
-		if err != nil {
-			return err
-		}
-		locks = append(locks, h.file)
+	g := r.grant
+	if g.token != nil {
+		return g.token.Add(r.lockedFiles())
 	}
-	if h.nameLocks != nil {
-		locks = append(locks, h.nameLocks.Files()...)
+	if err := g.flock.unshare(); err != nil {
+		return err
 	}
-	h.token, err = inherit.NewToken(h.mode == Write, locks)
+	token, err := inherit.NewToken(g.mode == Write, r.lockedFiles())
+	g.token = token
 	return err
 }
 
-// exportNameLocks passes name locks that were taken late to the children that are attached from now on.
-func (h *hold) exportNameLocks() error {
-	if h.token == nil {
-		return nil
-	}
-	return h.token.Add(h.nameLocks.Files())
+// lockedFiles returns the descriptors that keep others from r's name, the file that was first locked before the rest.
+func (r *record) lockedFiles() []*filelock.File {
+	files := slices.Concat([]*filelock.File{r.grant.flock.file}, r.grant.nameLocks.Files(), []*filelock.File{r.replacement.file})
+	return slices.DeleteFunc(files, func(f *filelock.File) bool { return f == nil })
 }
 
 var errChildWithoutNameLock = errors.New("a child was attached while it was empty, and would have no lock on the new file; open it WithReservation, or rewrite it before Attach")
 
-// checkChildren returns an error if a child that has only the flock on h's file may be at work, or has yet to start.
-func (h *hold) checkChildren() error {
-	if len(h.withoutNameLock) == 0 {
+// checkChildren returns an error if a child that has only the flock on r's file may be at work, or has yet to start.
+func (r *record) checkChildren() error {
+	if len(r.flockOnlyChildren) == 0 {
 		return nil
 	}
-	unstarted := slices.ContainsFunc(h.withoutNameLock, func(cmd *exec.Cmd) bool { return cmd.Process == nil })
-	if unstarted || h.token.MayHaveHeirs() {
+	unstarted := slices.ContainsFunc(r.flockOnlyChildren, func(cmd *exec.Cmd) bool { return cmd.Process == nil })
+	if unstarted || r.grant.token.MayHaveHeirs() {
 		return errChildWithoutNameLock
 	}
-	h.withoutNameLock = nil
-	return nil
-}
-
-// mayBeReplaced is false for a dedicated lock file, whose directory must stay
-// untouched: a file watcher that takes the lock would trigger itself for ever.
-func (h *hold) mayBeReplaced() bool {
-	if h.file == nil {
-		return false
-	}
-	now, err := fspath.StatPath(h.lock.target.Anchored)
-	if err != nil || now.ID != h.file.Opened.ID || now.Owner.Mode.IsDir() {
-		return true
-	}
-	return now.Owner.Mode.IsRegular() && (h.created || h.isData || h.size > 0 || now.Size > 0)
-}
-
-func (h *hold) lockNames() error {
-	ctx, cancel := context.WithTimeout(context.Background(), lookerPatience)
-	defer cancel()
-	if h.nameLocks == nil {
-		h.nameLocks = new(sidefile.HeldNames)
-	}
-	own := h.lock.sharing
-	if own.Target.DirMoved() { // behind a symlink, since the path still leads to the file
-		if p, err := h.lock.path.Resolve(); err == nil && p.Name == own.Target.Name {
-			own.Target = p
-		}
-	}
-	for _, sharing := range append(h.aliases, own) {
-		if err := h.nameLocks.Take(ctx, sharing, true); err != nil {
-			return errors.New("another process has its name locked")
-		}
-	}
-	if h.file != nil && h.size == 0 {
-		h.lock.locker.EndRest(h.file)
-	}
-	lacking := h.nameLocks.Lacking
-	h.lock.noNameLock.Store(&lacking)
+	r.flockOnlyChildren = nil
 	return nil
 }

@@ -1,13 +1,12 @@
 package rwfile
 
 import (
+	"cmp"
 	"context"
-	"errors"
 
 	"github.com/rwguard/rwguard/internal/filelock"
 	"github.com/rwguard/rwguard/internal/fspath"
 	"github.com/rwguard/rwguard/internal/pathlock"
-	"github.com/rwguard/rwguard/internal/queue"
 )
 
 // Downgrade turns a write hold into a read hold. No writer enters in between,
@@ -32,63 +31,71 @@ func (g *Guard) Downgrade() error {
 		return err
 	}
 	// First all that can fail for want of a lock, so that g then remains a write hold.
-	for _, h := range g.holds {
-		if h.mode != Write || h.inherited || !filelock.Advisory {
-			continue
-		}
-		for _, target := range h.targets() {
-			file, err := h.lockReplacement(target)
-			if err != nil {
-				return h.pathError("downgrade", err)
-			}
-			if file != nil {
-				h.lock.ref()
-				g.holds = append(g.holds, hold{lock: h.lock, mode: Read, turn: queue.NoTurn{}, file: file})
-			}
+	if err := g.lockReplacements(); err != nil {
+		return err
+	}
+	var first error
+	for i := range g.records {
+		r := &g.records[i]
+		r.mode = Read
+		if r.grant.mode == Write {
+			err := r.grant.downgrade()
+			first = cmp.Or(first, r.pathError("downgrade", err))
 		}
 	}
-	for i := range g.holds {
-		h := &g.holds[i]
-		if h.mode != Write {
+	return first
+}
+
+// lockReplacements locks what is now at each name that g holds for writing, or nothing.
+func (g *Guard) lockReplacements() error {
+	locked := make(map[fspath.ID]bool) // the holder may have moved one of its files to the name of another
+	for i := range g.records {
+		if file := g.records[i].grant.flock.file; file != nil {
+			locked[file.Opened.ID] = true
+		}
+	}
+	for i := range g.records {
+		r := &g.records[i]
+		if r.mode != Write || r.protection == byOuterHold || !filelock.Advisory {
 			continue
 		}
-		if err := h.downgrade(); err != nil {
-			return h.pathError("downgrade", err)
+		file, err := r.lockReplacement(locked)
+		if err != nil {
+			g.dropReplacements()
+			return r.pathError("downgrade", err)
 		}
+		r.replacement = heldFile{file: file}
 	}
 	return nil
 }
 
-// targets returns h's own name, and the other hard links by which it was claimed for writing.
-func (h *hold) targets() []*fspath.Resolved {
-	targets := []*fspath.Resolved{h.lock.target}
-	for _, alias := range h.aliases {
-		if alias.Target.Name != h.lock.target.Name {
-			targets = append(targets, alias.Target)
-		}
+func (g *Guard) dropReplacements() {
+	for i := range g.records {
+		_ = g.records[i].replacement.release(false) // it has no pool, and so is closed whatever happens
 	}
-	return targets
 }
 
-// lockReplacement locks, for reading, the file that has taken the place of h's at target, if any.
-// Of h's names, only its own is created again.
-func (h *hold) lockReplacement(target *fspath.Resolved) (*filelock.File, error) {
-	l := h.lock
-	target.Refresh()
-	now, err := fspath.StatPath(target.Anchored)
-	if h.file != nil && now.ID == h.file.Opened.ID {
+// lockReplacement locks, for reading, the file that is at r's name, unless it is among those locked already.
+func (r *record) lockReplacement(locked map[fspath.ID]bool) (*filelock.File, error) {
+	b := r.binding
+	b.target.Refresh()
+	now, err := fspath.StatPath(b.target.Anchored)
+	if err == nil && locked[now.ID] {
 		return nil, nil
 	}
-	if fspath.IsGone(err) && target == l.target && l.config.ifMissing == pathlock.Create && l.path.LeadsTo(l.target) {
-		if file, err := l.config.newFile.Create(l.target.Real, 0); err == nil {
+	if fspath.IsGone(err) && r.ownsName() && b.config.ifMissing == pathlock.Create && b.path.LeadsTo(b.target) {
+		// If it cannot be made, the turn and the name lock go on guarding it.
+		file, err := b.config.newFile.Create(b.target.Real, 0)
+		if err == nil {
 			file.Close()
 		}
 	}
+
 	ctx, cancel := context.WithTimeout(context.Background(), lookerPatience)
 	defer cancel()
 	for ctx.Err() == nil {
-		// What l's pool has kept may be the very file that h holds.
-		file, err := new(filelock.Pool).Lock(ctx, filelock.Shared, filelock.NeverPoll, filelock.Reopen(target.Anchored))
+		// Not b's pool, which may have kept the very file that the grant has.
+		file, err := new(filelock.Pool).Lock(ctx, filelock.Shared, filelock.Reopen(b.target.Anchored))
 		switch {
 		case err == nil && file.AtPath():
 			return file, nil
@@ -101,19 +108,4 @@ func (h *hold) lockReplacement(target *fspath.Resolved) (*filelock.File, error) 
 		}
 	}
 	return nil, ErrBusy
-}
-
-// downgrade opens the queue last, so that those whom it lets in find the rest open.
-func (h *hold) downgrade() (err error) {
-	if h.nameLocks != nil {
-		err = h.nameLocks.Downgrade()
-	}
-	if h.file != nil {
-		err = errors.Join(err, h.file.Downgrade())
-	}
-	h.mode = Read
-	if h.local != nil {
-		h.local.Downgrade()
-	}
-	return errors.Join(err, h.turn.Downgrade())
 }

@@ -3,7 +3,7 @@ package rwfile
 import (
 	"io/fs"
 
-	"github.com/rwguard/rwguard/internal/lease"
+	"github.com/rwguard/rwguard/internal/nfslease"
 	"github.com/rwguard/rwguard/internal/pathlock"
 	"github.com/rwguard/rwguard/ipc"
 )
@@ -25,7 +25,7 @@ var (
 	// ErrLost means that an NFS server took the lock away during the hold, because this
 	// host was cut off, so that another may have entered. From a call that writes, it also
 	// means that the file is unchanged, and a retry is safe. See [Guard.Watch].
-	ErrLost = lease.ErrLost
+	ErrLost = nfslease.ErrLost
 )
 
 // pathError names the user's path once, in place of an internal spelling of it.

@@ -147,11 +147,11 @@ func TestDescriptorThatCannotLockIsReopenedForWriting(t *testing.T) {
 		m := mustOpen(t, k, path)
 		d, err := filelock.Open(path, unix.O_PATH, 0)
 		check(t, err)
-		m.inner.lock.Load().files.Close()
-		m.inner.lock.Load().files.Keep(d)
+		m.handle.binding.Load().files.Close()
+		m.handle.binding.Load().files.Keep(d)
 
 		g := mustLock(t, m.Lock)
-		if flags, _ := unix.FcntlInt(uintptr(g.holds[0].file.FD()), unix.F_GETFL, 0); flags&unix.O_ACCMODE != unix.O_RDWR {
+		if flags, _ := unix.FcntlInt(uintptr(g.records[0].grant.flock.file.FD()), unix.F_GETFL, 0); flags&unix.O_ACCMODE != unix.O_RDWR {
 			t.Fatalf("flags are %#o", flags)
 		}
 		spawn(t, usual(), path).WantBusy(read)

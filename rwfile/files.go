@@ -60,8 +60,8 @@ func ReadFile(ctx context.Context, path string, opts ...Option) (data []byte, er
 // ctx bounds only the waiting.
 func WriteFile(ctx context.Context, path string, data []byte, perm fs.FileMode, opts ...Option) error {
 	opts = slices.Insert(slices.Clip(opts), 0, sets(func(c *config) { c.newFile.Bits = perm }))
-	return reportAs("write", path, withHold(ctx, path, Write, pathlock.Leave, opts, func(h *hold) error {
-		return h.rewrite(ctx, h.own(), h.checkHeld, func(_ *oldContents, w io.Writer) error {
+	return reportAs("write", path, withHold(ctx, path, Write, pathlock.Leave, opts, func(r *record) error {
+		return r.replace(ctx, r.grant.checkHeld, func(_ *oldContents, w io.Writer) error {
 			_, err := w.Write(data)
 			return err
 		})
@@ -77,12 +77,12 @@ func WriteFile(ctx context.Context, path string, data []byte, perm fs.FileMode, 
 // file is missing and a program on another queue creates it meanwhile, fn is
 // called again with that file's contents.
 func Update(ctx context.Context, path string, fn func(old []byte) ([]byte, error), opts ...Option) error {
-	return reportAs("update", path, withHold(ctx, path, Write, pathlock.Leave, opts, func(h *hold) error {
-		return h.rewrite(ctx, h.own(), h.checkHeld, func(old *oldContents, w io.Writer) error {
+	return reportAs("update", path, withHold(ctx, path, Write, pathlock.Leave, opts, func(r *record) error {
+		return r.replace(ctx, r.grant.checkHeld, func(old *oldContents, w io.Writer) error {
 			var data []byte
-			r, err := old.reader()
+			contents, err := old.reader()
 			if err == nil && !old.missing {
-				data, err = readAll(r, old.file)
+				data, err = readAll(contents, old.file)
 			}
 			if err != nil {
 				return err
@@ -104,27 +104,27 @@ func Update(ctx context.Context, path string, fn func(old []byte) ([]byte, error
 // fn is called once. Should a program that ignores the queue fill a missing
 // file meanwhile, Rewrite leaves that file alone and fails.
 func Rewrite(ctx context.Context, path string, fn func(old io.Reader, new io.Writer) error, opts ...Option) error {
-	return reportAs("rewrite", path, withHold(ctx, path, Write, pathlock.Reserve, opts, func(h *hold) error {
-		return h.rewrite(ctx, h.own(), h.checkHeld, func(old *oldContents, w io.Writer) error {
-			r, err := old.reader()
+	return reportAs("rewrite", path, withHold(ctx, path, Write, pathlock.Reserve, opts, func(r *record) error {
+		return r.replace(ctx, r.grant.checkHeld, func(old *oldContents, w io.Writer) error {
+			contents, err := old.reader()
 			if err != nil {
 				return err
 			}
-			return fromCaller(fn(r, w))
+			return fromCaller(fn(contents, w))
 		})
 	}))
 }
 
 func view(ctx context.Context, path string, opts []Option, fn func(*os.File) error) error {
-	return withHold(ctx, path, Read, pathlock.Refuse, opts, func(h *hold) error {
-		f, err := winretry.Briefly(func() (*os.File, error) { return os.Open(h.lock.target.Anchored) })
+	return withHold(ctx, path, Read, pathlock.Refuse, opts, func(r *record) error {
+		f, err := winretry.Briefly(func() (*os.File, error) { return os.Open(r.target().Anchored) })
 		if err != nil {
 			return err
 		}
 		defer f.Close()
 		err = fn(f)
 		// What was read may be torn, and fn may have failed for that reason.
-		if lost := h.checkHeld(); lost == ErrLost || err == nil {
+		if lost := r.grant.checkHeld(); lost == ErrLost || err == nil {
 			return lost
 		}
 		return err
@@ -142,22 +142,23 @@ func readAll(r io.Reader, f *os.File) ([]byte, error) {
 	return buffer.Bytes(), err
 }
 
-func withHold(ctx context.Context, path string, mode Mode, missing pathlock.IfMissing, opts []Option, work func(*hold) error) (err error) {
-	m, err := openMutex(path, append(slices.Clip(opts), unlessRefused(missing)))
+func withHold(ctx context.Context, path string, mode Mode, missing pathlock.IfMissing, opts []Option, work func(*record) error) (err error) {
+	h, err := openHandle(path, append(slices.Clip(opts), unlessRefused(missing)))
 	if err != nil {
 		return err
 	}
-	defer m.close()
-	var h hold
-	if err := m.acquire(ctx, &h, mode, queue.Wait); err != nil {
+	defer h.close()
+	r := &record{mode: mode, grant: new(grant)}
+	if err := h.acquire(ctx, r, queue.Wait); err != nil {
 		return err
 	}
 	defer func() {
 		// A loss is not reported here: a call that writes has looked before its rename.
-		err = cmp.Or(err, h.release(false))
-		h.leaveLock()
+		releaseErr := r.release(false)
+		r.leave()
+		err = cmp.Or(err, releaseErr)
 	}()
-	return work(&h)
+	return work(r)
 }
 
 // A callersError comes from the caller's function, and goes back as it is.

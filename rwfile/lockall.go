@@ -10,9 +10,7 @@ import (
 	"slices"
 
 	"github.com/rwguard/rwguard/internal/filelock"
-	"github.com/rwguard/rwguard/internal/fspath"
 	"github.com/rwguard/rwguard/internal/pathlock"
-	"github.com/rwguard/rwguard/internal/perm"
 	"github.com/rwguard/rwguard/internal/queue"
 )
 
@@ -55,81 +53,137 @@ func lockAll(ctx context.Context, claims []Claim, waitMode queue.WaitMode) (*Gua
 		return claims[0].Mutex.guard(ctx, claims[0].Mode, waitMode)
 	}
 	for range pathlock.MaxRestarts {
-		g := new(Guard)
-		err := g.follow(ctx, claims, waitMode)
+		l := planLocker{claims: claims, waitMode: waitMode, guard: new(Guard)}
+		err := l.lock(ctx)
 		if err == nil {
-			return g, nil
+			return l.guard, nil
 		}
-		_ = g.Unlock() // err is the one to report
+		_ = l.guard.Unlock() // err is the one to report
+		if blocked, ok := err.(blockedName); ok {
+			err = blocked.outwait(ctx, waitMode)
+		}
 		if err != errReplan {
 			return nil, err
 		}
 	}
-	return nil, claims[0].Mutex.inner.lockError(claims[0].Mode, errReplan)
+	return nil, claims[0].Mutex.handle.lockError(claims[0].Mode, errReplan)
 }
 
-// follow makes a plan and adds its holds to g. It checks the plan while a wait lasts
+// A blockedName is a claim whose file we have locked by another name, while a stranger has its name lock.
+type blockedName Claim
+
+func (blockedName) Error() string { return errNameTaken.Error() }
+
+// outwait returns errReplan once the claim could be had. The caller must hold
+// nothing, since that writer may be about to lock the file that it has put there.
+func (c blockedName) outwait(ctx context.Context, waitMode queue.WaitMode) error {
+	g, err := c.Mutex.guard(ctx, c.Mode, waitMode)
+	if err != nil {
+		return err
+	}
+	return cmp.Or(g.Unlock(), errReplan)
+}
+
+// A planLocker makes one plan and follows it.
+type planLocker struct {
+	claims   []Claim
+	waitMode queue.WaitMode
+	guard    *Guard
+
+	groups []group
+	late   bool // a wait has succeeded although its time had run out, so the rest are tried too
+}
+
+// lock adds a record to the guard for each claim. It checks the plan while a wait lasts
 // and when a try fails, since a stale order may be the cause, and at the end, when two
 // claims that were taken for one file may have turned out to be two. A check looks at
 // all the files, so there is none for a short wait: every file may have one.
-func (g *Guard) follow(ctx context.Context, claims []Claim, waitMode queue.WaitMode) error {
-	steps, err := plan(claims)
+func (l *planLocker) lock(ctx context.Context) (err error) {
+	l.groups, err = plan(l.claims)
 	if err != nil {
 		return err
 	}
-	checkPlan := func() error {
-		now, err := plan(claims)
-		if err == nil && !slices.EqualFunc(now, steps, func(a, b *step) bool { return a.Claim == b.Claim }) {
-			return errReplan
+	for _, claims := range l.groups {
+		if err := l.lockFile(ctx, claims); err != nil {
+			return err
 		}
-		return err
 	}
+	// A server may have taken an early lock away while we waited for a later one.
+	if err := l.guard.checkHeld("lock"); errors.Is(err, ErrLost) {
+		return errReplan
+	}
+	return l.checkPlan()
+}
 
-	late := false // the time ran out at a turnstile, so the rest are tried too
-	for _, s := range steps {
-		if err := ctx.Err(); err != nil && !late {
-			return s.Mutex.inner.lockError(s.Mode, err)
+func (l *planLocker) checkPlan() error {
+	now, err := plan(l.claims)
+	if err == nil && !slices.EqualFunc(now, l.groups, group.equal) {
+		return errReplan
+	}
+	return err
+}
+
+// lockFile adds the records of one file's names.
+func (l *planLocker) lockFile(ctx context.Context, claims group) error {
+	g := l.guard
+	start := len(g.records)
+	isData := claims.withReservation()
+	for _, c := range claims {
+		var r record
+		var err error
+		first := sharable(g.records[start:], c.target.Name)
+		if first == nil {
+			r, err = l.take(ctx, c.Claim)
+		} else {
+			r, err = l.share(first, c.Claim)
 		}
-		h, err := s.take(ctx, waitMode, late, checkPlan)
 		if err != nil {
 			return err
 		}
-		g.holds = append(g.holds, h)
-		late = late || h.late
+		r.isData = r.isData || isData
+		g.records = append(g.records, r)
 	}
-	// A server may have taken an early lock away while we waited for a later one.
-	if err := g.checkHeld("lock"); errors.Is(err, ErrLost) {
-		return errReplan
-	}
-	return checkPlan()
+	return nil
 }
 
-// take locks the file of one step. It tries first, which spares a free file the watch on the plan.
-func (s *step) take(ctx context.Context, waitMode queue.WaitMode, late bool, checkPlan func() error) (hold, error) {
-	m := s.Mutex.inner
-	first := queue.Try
-	if waitMode == queue.Wait && !late {
-		first = queue.FastPath
+// take makes the steps of locking for c. It tries first, which spares a free file the watch on the plan.
+func (l *planLocker) take(ctx context.Context, c Claim) (record, error) {
+	h := c.Mutex.handle
+	if err := ctx.Err(); err != nil && !l.late {
+		return record{}, h.lockError(c.Mode, err)
 	}
-	var h hold
-	err := m.acquire(ctx, &h, s.Mode, first)
+	attempt := queue.Try
+	if l.waitMode == queue.Wait && !l.late {
+		attempt = queue.FastPath
+	}
+	r := record{mode: c.Mode, grant: new(grant)}
+	err := h.acquire(ctx, &r, attempt)
 	switch {
-	case err == ErrBusy && waitMode == queue.Wait:
-		err = whilePlanHolds(ctx, checkPlan, func(ctx context.Context) error { return m.acquire(ctx, &h, s.Mode, queue.Wait) })
+	case err == ErrBusy && l.waitMode == queue.Wait:
+		err = whilePlanHolds(ctx, l.checkPlan, func(ctx context.Context) error { return h.acquire(ctx, &r, queue.Wait) })
+		l.late = ctx.Err() == context.DeadlineExceeded
 	case err == ErrBusy:
-		if err := checkPlan(); err != nil {
-			return hold{}, err
+		if err := l.checkPlan(); err != nil {
+			return record{}, err
 		}
 	}
 	if err == errReplan {
-		return hold{}, err
+		return record{}, err
 	}
-	if err != nil {
-		return hold{}, m.lockError(s.Mode, err)
+	return r, h.lockError(c.Mode, err)
+}
+
+// share verifies c, whose file first has locked.
+func (l *planLocker) share(first *record, c Claim) (record, error) {
+	h := c.Mutex.handle
+	r, err := h.share(first, c.Mode)
+	switch err {
+	case ErrBusy:
+		return record{}, blockedName(c)
+	case errReplan:
+		return record{}, err
 	}
-	h.aliases = s.written
-	h.isData = s.isData
-	return h, nil
+	return r, h.lockError(c.Mode, err)
 }
 
 // whilePlanHolds calls wait, and ends it with errReplan should check return that.
@@ -151,98 +205,4 @@ func whilePlanHolds(ctx context.Context, check func() error, wait func(context.C
 		return errReplan
 	}
 	return err
-}
-
-// A rank is a file's place in the order of locking. Other releases depend on
-// it: see docs/format.md. Files go by name, which survives their replacement;
-// those with hard links have no one name, so they go last, by inode.
-type rank struct {
-	byInode int // 0 or 1
-	id      fspath.ID
-	base    string
-	handle  string // on a network file system, in place of id.Dev
-}
-
-func rankOf(p *fspath.Resolved, file fspath.Stat) rank {
-	r := rank{id: p.Name.Dir, base: p.Name.Base}
-	if file.HasOtherNames() {
-		r = rank{byInode: 1, id: file.ID}
-	}
-	if p.Network {
-		r.id.Dev, r.handle = 0, p.ServerHandle() // each host numbers its mounts differently
-	}
-	return r
-}
-
-func (a rank) compare(b rank) int {
-	return cmp.Or(cmp.Compare(a.byInode, b.byInode), cmp.Compare(a.id.Dev, b.id.Dev),
-		cmp.Compare(a.id.Ino, b.id.Ino), cmp.Compare(a.base, b.base), cmp.Compare(a.handle, b.handle))
-}
-
-// A step locks one file, for all the claims on it.
-type step struct {
-	Claim
-	target  *fspath.Resolved
-	file    fspath.ID // zero if missing
-	rank    rank
-	written []perm.Sharing // the names by which it is claimed for writing
-	isData  bool           // some claim on it is WithReservation
-}
-
-// plan returns the steps in the order of locking.
-func plan(claims []Claim) ([]*step, error) {
-	all := make([]*step, len(claims))
-	for i, c := range claims {
-		m := c.Mutex.inner
-		p, err := m.config.resolve(m.path)
-		if err != nil {
-			return nil, m.lockError(c.Mode, err)
-		}
-		p.Refresh()
-		st, _ := fspath.StatPath(p.Anchored)
-		all[i] = &step{Claim: c, target: p, file: st.ID, rank: rankOf(p, st), isData: m.config.isData}
-		if c.Mode == Write {
-			all[i].written = []perm.Sharing{{Target: p, NewFile: m.config.newFile}}
-		}
-	}
-	slices.SortStableFunc(all, func(a, b *step) int {
-		if order := a.rank.compare(b.rank); order != 0 {
-			return order
-		}
-		return cmp.Compare(a.target.Name.String(), b.target.Name.String())
-	})
-	return merge(all), nil
-}
-
-// merge folds each step into an earlier one that takes the same lock, if there is one.
-func merge(all []*step) (steps []*step) {
-	byName := make(map[fspath.Name]*step, len(all))
-	byFile := make(map[fspath.ID][]*step, len(all)) // one ID can have several locks
-	earlier := func(s *step) *step {
-		if other := byName[s.target.Name]; other != nil {
-			return other
-		}
-		for _, other := range byFile[s.file] {
-			if filelock.SameLock(s.target.Anchored, other.target.Anchored) {
-				return other
-			}
-		}
-		return nil
-	}
-	for _, s := range all {
-		if first := earlier(s); first != nil {
-			first.written = append(first.written, s.written...)
-			first.isData = first.isData || s.isData
-			if s.Mode > first.Mode {
-				first.Claim = s.Claim
-			}
-			continue
-		}
-		steps = append(steps, s)
-		byName[s.target.Name] = s
-		if s.file != (fspath.ID{}) {
-			byFile[s.file] = append(byFile[s.file], s)
-		}
-	}
-	return steps
 }

@@ -7,7 +7,7 @@ import (
 
 	"github.com/rwguard/rwguard/internal/filelock"
 	"github.com/rwguard/rwguard/internal/fspath"
-	"github.com/rwguard/rwguard/internal/lease"
+	"github.com/rwguard/rwguard/internal/nfslease"
 )
 
 // Watch returns a context that is done, with the cause [ErrLost], once the lock is lost or
@@ -31,17 +31,20 @@ func (g *Guard) Watch(ctx context.Context) context.Context {
 	g.watches = slices.DeleteFunc(g.watches, watch.hasEnded)
 	g.watches = append(g.watches, watch{ctx, cancel})
 
-	var terms lease.Terms
-	for i := range g.holds {
-		h := &g.holds[i]
-		if h.lost {
+	var terms nfslease.Terms
+	for i := range g.records {
+		r := &g.records[i]
+		if !r.tookGrant() {
+			continue
+		}
+		if r.grant.lost {
 			cancel(ErrLost)
 		}
-		own := h.watch(ctx, func() { cancel(ErrLost) })
-		own.Unseen = h.pathError("watch", own.Unseen)
+		own := r.grant.watch(ctx, func() { cancel(ErrLost) })
+		own.Unseen = r.pathError("watch", own.Unseen)
 		terms.Add(own)
 	}
-	return lease.WithTerms(ctx, terms)
+	return nfslease.Watched{Context: ctx, Terms: terms}
 }
 
 // A watch is one call of [Guard.Watch].
@@ -52,54 +55,54 @@ type watch struct {
 
 func (w watch) hasEnded() bool { return w.ctx.Err() != nil }
 
-func (h *hold) watch(ctx context.Context, alarm func()) lease.Terms {
-	if witness := h.witness(); witness != nil {
-		return lease.Watch(ctx, witness, alarm)
+func (g *grant) watch(ctx context.Context, alarm func()) nfslease.Terms {
+	if witness := g.witness(); witness != nil {
+		return nfslease.Watch(ctx, witness, alarm)
 	}
-	if h.lock.target.Network {
-		return lease.Terms{Unseen: errors.New("this process has no lock of its own on the server")}
+	if g.binding.target.Network {
+		return nfslease.Terms{Unseen: errors.New("this process has no lock of its own on the server")}
 	}
-	return lease.Terms{}
+	return nfslease.Terms{}
 }
 
-// witness returns the locked file that tells whether a server still has h's locks, which
+// witness returns the locked file that tells whether a server still has g's locks, which
 // are all under one lease. The main lock is best: it is a readable regular file that nobody replaces.
-func (h *hold) witness() *filelock.File {
-	main := h.turn.MainLock()
+func (g *grant) witness() *filelock.File {
+	main := g.turn.MainLock()
 	if main == nil {
-		return h.file
+		return g.flock.file
 	}
-	mountedAlone := h.file != nil && main.Kind() != fspath.Network && h.file.Kind() == fspath.Network
+	mountedAlone := g.flock.file != nil && main.Kind() != fspath.Network && g.flock.file.Kind() == fspath.Network
 	if mountedAlone {
-		return h.file // the side files are in a local directory
+		return g.flock.file // the side files are in a local directory
 	}
 	return main
 }
 
-// checkHeld returns [ErrLost] if h has been lost. For a local or a young lock it does nothing.
-func (h *hold) checkHeld() error {
-	if h.lost {
+// checkHeld returns [ErrLost] if g has been lost. For a local or a young lock it does nothing.
+func (g *grant) checkHeld() error {
+	if g.lost {
 		return ErrLost
 	}
-	witness := h.witness()
+	witness := g.witness()
 	if witness == nil {
 		return nil
 	}
-	err := lease.Check(witness)
-	h.lost = err == ErrLost
+	err := nfslease.Check(witness)
+	g.lost = err == ErrLost
 	return err
 }
 
-// checkHeld is that of all g's holds. A loss counts before a server that does not answer. It needs mu.
+// checkHeld is that of all g's records. A loss counts before a server that does not answer. It needs mu.
 func (g *Guard) checkHeld(op string) (unanswered error) {
-	for i := range g.holds {
-		h := &g.holds[i]
-		err := h.checkHeld()
+	for i := range g.records {
+		r := &g.records[i]
+		err := r.grant.checkHeld()
 		if err == ErrLost {
-			return h.pathError(op, err)
+			return r.pathError(op, err)
 		}
 		if unanswered == nil {
-			unanswered = h.pathError(op, err)
+			unanswered = r.pathError(op, err)
 		}
 	}
 	return unanswered

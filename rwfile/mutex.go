@@ -63,7 +63,7 @@ import (
 // Within a process, an Unlock or a Downgrade synchronizes before the
 // locks that it lets in, as for [sync.RWMutex].
 type Mutex struct {
-	inner   *mutex // a cleanup must not be able to reach the Mutex
+	handle  *handle // a cleanup must not be able to reach the Mutex
 	cleanup runtime.Cleanup
 }
 
@@ -77,12 +77,12 @@ type Mutex struct {
 // database: closing any descriptor of a file silently drops all those locks.
 // Lock a dedicated file beside it.
 func Open(path string, opts ...Option) (*Mutex, error) {
-	inner, err := openMutex(path, opts)
+	h, err := openHandle(path, opts)
 	if err != nil {
 		return nil, pathError("open", path, err)
 	}
-	m := &Mutex{inner: inner}
-	m.cleanup = runtime.AddCleanup(m, func(inner *mutex) { _ = inner.close() }, inner)
+	m := &Mutex{handle: h}
+	m.cleanup = runtime.AddCleanup(m, func(h *handle) { _ = h.close() }, h) // Close stops this, so it is the first
 	return m, nil
 }
 
@@ -102,13 +102,13 @@ func (m *Mutex) TryRLock() (*Guard, error) { return m.guard(context.Background()
 func (m *Mutex) TryLock() (*Guard, error) { return m.guard(context.Background(), Write, queue.Try) }
 
 func (m *Mutex) guard(ctx context.Context, mode Mode, waitMode queue.WaitMode) (*Guard, error) {
-	g, err := m.inner.guard(ctx, mode, waitMode)
+	g, err := m.handle.guard(ctx, mode, waitMode)
 	runtime.KeepAlive(m)
 	return g, err
 }
 
 // Backend returns the backend in use: [SysV] or [Flock].
-func (m *Mutex) Backend() Backend { return backendBehind(m.inner.lock.Load().queue) }
+func (m *Mutex) Backend() Backend { return backendBehind(m.handle.binding.Load().queue) }
 
 func backendBehind(q queue.Queue) Backend {
 	if q.OnSysV() {
@@ -121,12 +121,12 @@ func backendBehind(q queue.Queue) Backend {
 // why [Auto] did not choose [SysV], why the latest holder had no queue or no
 // name lock (see [Guard.Attach]), or that a mount does not, or may not, exclude other hosts.
 func (m *Mutex) Fallback() error {
-	l := m.inner.lock.Load()
-	var noMarker error
-	if reason := l.noNameLock.Load(); reason != nil {
-		noMarker = *reason
+	b := m.handle.binding.Load()
+	var noNameLock error
+	if reason := b.noNameLock.Load(); reason != nil {
+		noNameLock = *reason
 	}
-	return queue.OneLine(l.queue.Fallback(), noMarker, l.target.HostOnly())
+	return queue.OneLine(b.queue.Fallback(), noNameLock, b.target.HostOnly())
 }
 
 // Close makes m's waiters, and later calls that lock or close, return
@@ -134,7 +134,7 @@ func (m *Mutex) Fallback() error {
 // without Close leaves a semaphore set for the next user, or [RemoveIdle], to remove.
 func (m *Mutex) Close() error {
 	m.cleanup.Stop()
-	return pathError("close", m.inner.path.Given, m.inner.close())
+	return pathError("close", m.handle.path.Given, m.handle.close())
 }
 
 // RemoveIdle removes the semaphore sets that killed processes left behind and

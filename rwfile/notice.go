@@ -11,18 +11,18 @@ import (
 type notice struct{ cancel func() }
 
 // start has the function called when the wait has lasted long enough. Only the first start counts.
-func (n *notice) start(l *lock) {
-	if l.config.notify == nil || n.cancel != nil {
+func (n *notice) start(b *binding) {
+	if b.config.notify == nil || n.cancel != nil {
 		return
 	}
 	var calling sync.Mutex
 	var over atomic.Bool
-	timer := time.AfterFunc(l.config.notifyAfter, func() {
-		status := l.statusSince(time.Now(), &over) // slow, so without calling: it must not delay the holder
+	timer := time.AfterFunc(b.config.notifyAfter, func() {
+		status := b.statusSince(time.Now(), &over) // slow, so without calling: it must not delay the holder
 		calling.Lock()
 		defer calling.Unlock()
 		if !over.Load() {
-			(*l.config.notify)(status)
+			(*b.config.notify)(status)
 		}
 	})
 	n.cancel = func() {
@@ -52,14 +52,14 @@ type sharedStatus struct {
 
 // statusSince returns the result of a look that began after due, which all notices
 // that were due by then share. It takes no look for a wait that is over.
-func (l *lock) statusSince(due time.Time, over *atomic.Bool) Status {
+func (b *binding) statusSince(due time.Time, over *atomic.Bool) Status {
 	inspecting.Lock()
 	defer inspecting.Unlock()
-	if !over.Load() && !l.latest.begun.After(due) {
-		l.latest.begun = time.Now()
-		l.latest.status, _ = statusOf(l.path) // a zero Status says that we cannot tell
+	if !over.Load() && !b.latest.begun.After(due) {
+		b.latest.begun = time.Now()
+		b.latest.status, _ = statusOf(b.path) // a zero Status says that we cannot tell
 	}
-	return l.latest.status.clone()
+	return b.latest.status.clone()
 }
 
 // clone returns a Status that its receiver may change.

@@ -29,10 +29,10 @@ func TryRLock(path string, opts ...Option) (*Guard, error) {
 }
 
 func lockForOneCall(ctx context.Context, path string, opts []Option, mode Mode, waitMode queue.WaitMode) (*Guard, error) {
-	m, err := openMutex(path, opts)
+	h, err := openHandle(path, opts)
 	if err != nil {
 		return nil, pathError("open", path, err)
 	}
-	defer m.close() // the hold keeps what it needs
-	return m.guard(ctx, mode, waitMode)
+	defer h.close() // the hold keeps what it needs
+	return h.guard(ctx, mode, waitMode)
 }

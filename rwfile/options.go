@@ -91,7 +91,8 @@ type config struct {
 	newFile   perm.NewFileMode
 	mkdir     bool
 	remove    bool
-	isData    bool // even while it is empty
+
+	withReservation bool // the file is data even while it is empty
 
 	notify      *func(Status) // a pointer keeps config comparable, as released
 	notifyAfter time.Duration
@@ -182,7 +183,7 @@ func WithRemove() Option { return sets(func(c *config) { c.remove = true }) }
 // [Guard.Attach] locks its name then too.
 func WithReservation() Option {
 	return func(c *config) error {
-		c.isData = true
+		c.withReservation = true
 		return unlessRefused(pathlock.Reserve)(c)
 	}
 }

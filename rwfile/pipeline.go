@@ -2,77 +2,50 @@ package rwfile
 
 import (
 	"context"
-	"time"
 
-	"github.com/rwguard/rwguard/internal/filelock"
 	"github.com/rwguard/rwguard/internal/fspath"
 	"github.com/rwguard/rwguard/internal/overtake"
 	"github.com/rwguard/rwguard/internal/queue"
 )
 
-// This file is for "rwguard read", whose waits come with [overtake.WithPipeline].
+// This file is for "rwguard read", which calls [overtake.AllowInPipeline].
 
-// mayOvertake reports whether h's wait should look for a reader of its own pipeline.
+// mayOvertake reports whether r's wait should look for a reader of its own pipeline.
 // A reader with a limit must be counted by the queue.
-func (l *lock) mayOvertake(ctx context.Context, h *hold) bool {
-	return h.mode == Read && l.config.maxReaders == 0 && overtake.HasPipeline(ctx)
+func (r *record) mayOvertake() bool {
+	return r.mode == Read && r.binding.config.maxReaders == 0 && overtake.AllowedInPipeline()
 }
 
 // waitOrOvertake is waitSteps for such a reader.
-func (l *lock) waitOrOvertake(ctx context.Context, h *hold, pos *position) (lostTurn bool, err error) {
-	ahead := hold{lock: l, mode: Read}
-	overtook := overtake.Race(ctx,
-		func(ctx context.Context) { lostTurn, err = l.waitSteps(ctx, h, pos) },
-		func(ctx context.Context) bool { return l.overtakeInPipeline(ctx, &ahead) })
+func (r *record) waitOrOvertake(ctx context.Context, pos *position) error {
+	b := r.binding
+	ahead := &record{binding: b, mode: Read, grant: &grant{binding: b, mode: Read}}
+	var err error
+	wait := func(ctx context.Context) { err = r.waitSteps(ctx, pos) }
+	overtook := overtake.Race(ctx, wait, overtake.AtWindow(b.locker, overtake.InPipeline(b.locker), overtaker{ahead}))
 	if !overtook {
-		return lostTurn, err
+		return err
 	}
-	if err == nil && !lostTurn {
-		_ = ahead.release(false) // h has had its turn just then
-		return false, nil
+	if err == nil {
+		return ahead.backOut(nil) // r has had its turn just then
 	}
-	h.turn = ahead.turn
-	h.file = ahead.file
-	h.size = ahead.size
-	return false, nil
+	r.protection = ahead.protection
+	r.grant.turn = ahead.grant.turn
+	r.grant.flock = ahead.grant.flock
+	return nil
 }
 
-// overtakeInPipeline polls until it has filled in h without a turn, or ctx is done.
-func (l *lock) overtakeInPipeline(ctx context.Context, h *hold) (locked bool) {
-	began := time.Now()
-	// Soon, so that many short readers fit into one window, but a short wait is spared all this.
-	if err := filelock.Sleep(ctx, overtake.Moment); err != nil {
-		return false
+// An overtaker is a record as an [overtake.Reader].
+type overtaker struct{ *record }
+
+func (o overtaker) TryWithoutTurn() (locked fspath.ID, err error) {
+	if err := o.trySteps(queue.Nested); err != nil {
+		return fspath.ID{}, err
 	}
-	pipeline := overtake.OwnPipeline(l.locker, began)
-	for {
-		mayOvertake, pause := pipeline.Look()
-		if mayOvertake {
-			locked = l.joinReaders(h)
-		}
-		if locked {
-			return true
-		}
-		if err := filelock.Sleep(ctx, pause); err != nil {
-			return false
-		}
+	if o.grant.flock.file == nil {
+		return fspath.ID{}, o.backOut(ErrBusy) // a missing file has no readers to join
 	}
+	return o.grant.flock.file.Opened.ID, nil
 }
 
-// joinReaders makes the steps of a nested read, but only beside other readers. A
-// file that looks free may have been put there by the writer whose turn it is.
-func (l *lock) joinReaders(h *hold) (locked bool) {
-	seen, _ := fspath.StatPath(l.target.Anchored)
-	if !overtake.Lasts(l.locker.HasReaders) {
-		return false
-	}
-	if err := l.trySteps(h, queue.Nested); err != nil {
-		return false
-	}
-	if h.file != nil && h.file.Opened.ID == seen.ID {
-		return true
-	}
-	_ = h.release(false) // the readers were in another file
-	*h = hold{lock: l, mode: Read}
-	return false
-}
+func (o overtaker) Undo() { _ = o.backOut(nil) } // which returns its argument

@@ -8,40 +8,41 @@ import (
 )
 
 // A write that reenters an outer hold takes no lock in the kernel. So that the
-// holds of one Mutex exclude each other all the same, they first take lock.local.
+// holds of one Mutex exclude each other all the same, they first take binding.local.
 
-// lockLocal takes l.local for h, if l has one.
-func (l *lock) lockLocal(ctx context.Context, h *hold, waitMode queue.WaitMode, calls *inprocess.Calls, n *notice) error {
-	if l.local == nil {
+// lockLocal takes the binding's local lock, if it has one.
+func (g *grant) lockLocal(ctx context.Context, waitMode queue.WaitMode, calls *inprocess.Calls, n *notice) error {
+	b := g.binding
+	if b.local == nil {
 		return nil
 	}
-	err := l.local.TryLock(h.mode == Write)
+	err := b.local.TryLock(g.mode == Write)
 	if err == ErrBusy && waitMode == queue.Wait {
-		n.start(l)
-		err = l.waitLocal(ctx, h.mode, calls)
+		n.start(b)
+		err = b.waitLocal(ctx, g.mode, calls)
 	}
 	if err == nil {
-		h.local = l.local
+		g.local = b.local
 	}
 	return err
 }
 
-func (l *lock) waitLocal(ctx context.Context, mode Mode, calls *inprocess.Calls) error {
+func (b *binding) waitLocal(ctx context.Context, mode Mode, calls *inprocess.Calls) error {
 	waitCtx, endWait := calls.BeginWait(ctx)
-	err := l.local.Lock(waitCtx, mode == Write)
+	err := b.local.Lock(waitCtx, mode == Write)
 	gaveUp := endWait()
 	if gaveUp == nil {
 		return err
 	}
 	if err == nil {
-		l.local.Unlock()
+		b.local.Unlock()
 	}
 	return gaveUp
 }
 
-func (h *hold) unlockLocal() {
-	if h.local != nil {
-		h.local.Unlock()
-		h.local = nil
+func (g *grant) unlockLocal() {
+	if g.local != nil {
+		g.local.Unlock()
+		g.local = nil
 	}
 }

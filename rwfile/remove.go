@@ -14,28 +14,28 @@ import (
 //
 // Children and other goroutines share a holder's descriptor, so an upgrade would prove
 // nothing. The last holder is the one who can then take the write lock afresh.
-func (l *lock) removeIfLast() {
-	if !l.config.remove || l.target.SMB { // there a file that is being removed cannot be made again
+func (b *binding) removeIfLast() {
+	if !b.config.remove || b.target.SMB { // there a file that is being removed cannot be made again
 		return
 	}
-	_ = l.waiters.Try(func() error {
-		turn, err := l.queue.Enter(context.Background(), filelock.Exclusive, queue.Try)
+	_ = b.waiters.Try(func() error {
+		turn, err := b.queue.Enter(context.Background(), filelock.Exclusive, queue.Try)
 		if err != nil {
 			return err
 		}
-		l.removeInTurn()
+		b.removeInTurn()
 		return turn.Leave(filelock.Exclusive)
 	})
-	l.target.Refresh()
-	if filelock.Advisory && l.isMissing() {
-		queue.RemoveUnused(l.sharing)
+	b.target.Refresh()
+	if filelock.Advisory && b.isMissing() {
+		queue.RemoveUnused(b.sharing)
 	}
 }
 
-func (l *lock) removeInTurn() {
+func (b *binding) removeInTurn() {
 	var locked fspath.ID
 	if filelock.Advisory {
-		afresh := pathlock.New(l.path, l.sharing, new(filelock.Pool), filelock.Reopen(l.target.Anchored), pathlock.Refuse)
+		afresh := pathlock.New(b.path, b.sharing, new(filelock.Pool), filelock.Reopen(b.target.Anchored), pathlock.Refuse)
 		defer afresh.Files.Close()
 		result, err := afresh.Try(filelock.Exclusive, queue.FastPath)
 		if err != nil {
@@ -45,8 +45,8 @@ func (l *lock) removeInTurn() {
 		defer result.File.UnlockAndClose()
 		locked = result.File.Opened.ID
 	}
-	st, err := fspath.StatLink(l.target.Real)
+	st, err := fspath.StatLink(b.target.Real)
 	if err == nil && st.ID == locked && st.IsEmptyFile() {
-		_ = os.Remove(l.target.Real)
+		_ = os.Remove(b.target.Real)
 	}
 }

@@ -4,6 +4,7 @@ import (
 	"context"
 
 	"github.com/rwguard/rwguard/internal/filelock"
+	"github.com/rwguard/rwguard/internal/inprocess"
 	"github.com/rwguard/rwguard/internal/pathlock"
 	"github.com/rwguard/rwguard/internal/queue"
 )
@@ -12,143 +13,99 @@ import (
 // package pathlock flocks the file, which keeps everybody else out, and verifies that
 // it is the right file. docs/algorithm.md follows one call on its way here:
 //
-//	mutex.acquire    follows the path to a lock
-//	lock.wait        tries once (tryOrNest, trySteps), and if that is busy,
-//	lock.waitInList  waits behind this process's other goroutines, and then
-//	lock.waitSteps   waits in the kernel
+//	handle.acquire     follows the path to a name
+//	record.wait        tries once (tryOrNest, trySteps), and if that is busy,
+//	record.waitInList  waits behind this process's other goroutines, and then
+//	record.waitSteps   waits in the kernel
+//
+// Each of these methods fills in its record, or fails and holds nothing.
 
-// trySteps makes the steps without waiting. It fills in h, or holds nothing.
-func (l *lock) trySteps(h *hold, waitMode queue.WaitMode) error {
-	turn, err := l.queue.Enter(context.Background(), h.mode.flock(), waitMode)
+// take locks r's name, by a wait or by a try.
+func (r *record) take(ctx context.Context, waitMode queue.WaitMode, calls *inprocess.Calls, n *notice) error {
+	err := r.grant.lockLocal(ctx, waitMode, calls, n) // does nothing unless we may reenter an outer hold
 	if err != nil {
 		return err
 	}
-	h.turn = turn
-
-	var result pathlock.Result
-	if filelock.Advisory {
-		result, err = l.locker.Try(h.mode.flock(), waitMode)
+	if waitMode == queue.Wait {
+		err = r.wait(ctx, calls, n)
 	} else {
-		result, err = l.withoutFlock() // on Windows the queue is the lock
+		err = r.try(waitMode)
 	}
 	if err != nil {
-		_ = h.leaveTurn() // err is the one to report
-		return err
+		r.grant.unlockLocal()
 	}
-	h.record(result)
-	return nil
-}
-
-// waitSteps makes the steps, and sleeps in each as long as it must. pos is the calling
-// goroutine's. Unless it reports that it has lost its turn, it fills in h or fails.
-func (l *lock) waitSteps(ctx context.Context, h *hold, pos *position) (lostTurn bool, err error) {
-	turn, err := l.queue.Enter(ctx, h.mode.flock(), queue.Wait)
-	if err != nil {
-		return false, err
-	}
-	h.turn = turn
-
-	caller := pathlock.Caller{
-		OnSysV: l.queue.OnSysV(),
-		LeaveTurn: func() {
-			// The next process may go on, and so may the next goroutine of this one.
-			_ = h.leaveTurn()
-			pos.leave()
-		},
-		AtTurnstile: func() error {
-			pos.moveToTurnstile(&l.atTurnstile)
-			return pos.waiter.AwaitHead(ctx)
-		},
-	}
-	var result pathlock.Result
-	if filelock.Advisory {
-		result, err = l.locker.Wait(ctx, h.mode.flock(), caller)
-	} else {
-		result, err = l.withoutFlock() // on Windows the queue is the lock
-	}
-	if err != nil {
-		_ = h.leaveTurn() // err is the one to report
-		return false, err
-	}
-	if result.Outcome == pathlock.LostTurn {
-		return true, nil
-	}
-	h.record(result)
-
-	// The server may have taken our turn away while we waited for the file.
-	if err := h.checkHeld(); err == ErrLost {
-		_ = h.releaseSteps(false) // we start again anyway
-		*h = hold{lock: l, mode: h.mode, local: h.local, isData: h.isData}
-		return true, nil
-	}
-	return false, nil
-}
-
-// record notes what pathlock has taken.
-func (h *hold) record(result pathlock.Result) {
-	if result.Outcome == pathlock.NoFile {
-		h.missing = true
-		h.nameLocks = result.NameLocks
-		return
-	}
-	if result.File != nil {
-		h.file = result.File
-		h.size = result.Stat.Size
-		h.created = h.lock.noteLocked(result.Stat.Owner)
-	}
-}
-
-// release undoes the steps in reverse. With toHeirs, children keep what they have inherited.
-func (h *hold) release(toHeirs bool) error {
-	err := h.releaseSteps(toHeirs)
-	h.unlockLocal()
 	return err
 }
 
-func (h *hold) releaseSteps(toHeirs bool) error {
-	if h.token != nil {
-		h.token.End(!toHeirs)
+// trySteps makes the steps without waiting.
+func (r *record) trySteps(waitMode queue.WaitMode) error {
+	b := r.binding
+	turn, err := b.queue.Enter(context.Background(), r.mode.flock(), waitMode)
+	if err != nil {
+		return err
 	}
-	if h.nameLocks != nil {
-		h.releaseNames(toHeirs)
+	r.grant.turn = turn
+	if !filelock.Advisory {
+		return r.acceptTurnAlone()
 	}
-	fileErr := h.releaseFile(toHeirs)
-	queueErr := h.leaveTurn()
-	if fileErr != nil {
-		return fileErr
+
+	result, err := b.locker.Try(r.mode.flock(), waitMode)
+	if err != nil {
+		return r.backOut(err)
 	}
-	return queueErr
+	r.accept(result)
+	return nil
 }
 
-func (h *hold) releaseNames(toHeirs bool) {
-	// After a loss their files may be another host's, and are not ours to remove.
-	err := h.checkHeld()
-	if toHeirs || err != nil {
-		h.nameLocks.Abandon()
-		return
+// waitSteps makes the steps, and sleeps in each as long as it must. pos is the
+// calling goroutine's. After [pathlock.ErrStartAgain] the caller must queue again.
+func (r *record) waitSteps(ctx context.Context, pos *position) error {
+	b := r.binding
+	turn, err := b.queue.Enter(ctx, r.mode.flock(), queue.Wait)
+	if err != nil {
+		return err
 	}
-	h.nameLocks.Release()
+	r.grant.turn = turn
+	if !filelock.Advisory {
+		return r.acceptTurnAlone()
+	}
+
+	result, err := b.locker.Wait(ctx, r.mode.flock(), pathlock.Caller{
+		OnSysV:      b.queue.OnSysV(),
+		AtTurnstile: func() error { return pos.awaitTurnstile(ctx, &b.atTurnstile) },
+	})
+	if result.Outcome == pathlock.FileLeft {
+		// Whoever removed a stuck lock expects newcomers to get in, and its holder may be
+		// waiting for one. So the next process may go on, and the next goroutine of this one.
+		_ = r.grant.leaveTurn() // the next Enter meets whatever is wrong with the queue
+		pos.leave()
+		result, err = b.locker.Outwait(ctx, result)
+	}
+	if err != nil {
+		return r.backOut(err)
+	}
+	r.accept(result)
+
+	// The server may have taken our turn away while we waited for the file.
+	if r.grant.checkHeld() == ErrLost {
+		err := r.backOut(pathlock.ErrStartAgain)
+		r.grant.lost = false
+		return err
+	}
+	return nil
 }
 
-// largeFile is the size above which it is worth a system call not to keep a replaced file on disk.
-const largeFile = 64 << 10
-
-func (h *hold) releaseFile(toHeirs bool) error {
-	switch {
-	case h.file == nil:
-		return nil
-	case h.token != nil && toHeirs:
-		h.file.Close() // an unlock would end the children's lock too
-		return nil
-	case h.size > largeFile && h.file.Deleted():
-		return h.lock.files.Discard(h.file)
+// acceptTurnAlone stands for the last two steps on Windows, where the queue is the lock.
+func (r *record) acceptTurnAlone() error {
+	if err := r.binding.checkWithoutFlock(); err != nil {
+		return r.backOut(err)
 	}
-	return h.lock.files.Release(h.file)
+	r.protection = byName
+	return nil
 }
 
-// leaveTurn may be called again, and then does nothing.
-func (h *hold) leaveTurn() error {
-	turn := h.turn
-	h.turn = queue.NoTurn{}
-	return turn.Leave(h.mode.flock())
+// backOut undoes the steps that r has made, and returns why.
+func (r *record) backOut(why error) error {
+	_ = r.grant.undoSteps(false) // why is the error to report
+	return why
 }

@@ -3,63 +3,76 @@ package rwfile
 import (
 	"github.com/rwguard/rwguard/internal/fspath"
 	"github.com/rwguard/rwguard/internal/inherit"
+	"github.com/rwguard/rwguard/internal/pathlock"
 	"github.com/rwguard/rwguard/internal/queue"
 )
 
 // try takes the lock without waiting, and overtakes no other goroutine.
-func (l *lock) try(h *hold, waitMode queue.WaitMode) error {
+func (r *record) try(waitMode queue.WaitMode) error {
 	return queue.UntilSure(func() error {
-		return l.waiters.Try(func() error { return l.tryOrNest(h, waitMode) })
+		return r.binding.waiters.Try(func() error { return r.tryOrNest(waitMode) })
 	})
 }
 
 // tryOrNest takes the lock without waiting. It returns ErrBusy only if to wait makes sense.
-func (l *lock) tryOrNest(h *hold, waitMode queue.WaitMode) error {
-	err := l.trySteps(h, waitMode)
-	if err != ErrBusy && err != queue.ErrMaybeBusy {
-		return err
+func (r *record) tryOrNest(waitMode queue.WaitMode) error {
+	b := r.binding
+	busy := r.trySteps(waitMode)
+	if busy != ErrBusy && busy != queue.ErrMaybeBusy {
+		return busy
 	}
-	if l.locker.Moved() {
+	if b.locker.Moved() {
 		return fspath.ErrMoved // what is busy is a name that the path no longer leads to
 	}
 
 	// This process must wait neither for a hold that it runs under, nor behind somebody who does.
-	outer := l.locker.Outer()
-	switch outer.State {
-	case inherit.Ended: // or there never was one
-		// A script's descriptor may have a read lock, which no variable tells of.
-		if h.mode == Read && inherit.SharesLock(l.target.Anchored) {
-			if nestedErr := l.trySteps(h, queue.Nested); nestedErr != ErrBusy {
-				return nestedErr
-			}
-		}
-		return err
-
-	case inherit.Writing:
-		if h.mode == Read || l.config.reenter {
-			h.joinOuter()
-			return nil
-		}
-
-	case inherit.Reading, inherit.Unconfirmed:
-		if h.mode == Write {
-			break
-		}
-		// A share of its own lasts even if the outer hold ends.
-		err = l.trySteps(h, queue.Nested)
+	outer := b.locker.Outer()
+	if outer.State != inherit.Ended {
+		return r.nest(outer)
+	}
+	// A script's descriptor may have a read lock, which no variable tells of.
+	if r.mode == Read && inherit.SharesLock(b.target.Anchored) {
+		err := r.trySteps(queue.Nested)
 		if err != ErrBusy {
 			return err
 		}
-		if outer.State == inherit.Reading {
-			h.joinOuter()
-			return nil
+	}
+	return busy
+}
+
+// nest takes a busy lock inside the hold that this process was started under, or refuses to.
+func (r *record) nest(outer pathlock.Outer) error {
+	b := r.binding
+	if b.mayPassQueue(outer, r.mode) {
+		// A flock of its own lasts even if the outer hold ends.
+		err := r.trySteps(queue.Nested)
+		if err != ErrBusy {
+			return err
 		}
+	}
+	if b.mayJoin(outer, r.mode) && !b.locker.StrangerHasName(r.mode.flock()) {
+		r.grant.turn = queue.NoTurn{}
+		r.protection = byOuterHold
+		return nil
+	}
+	if b.locker.Outer().State == inherit.Ended {
+		return ErrBusy // it has ended just now, and what is in the way is the next hold
 	}
 	return outer.Refusal()
 }
 
-// joinOuter makes h a part of the hold that the process was started under. It takes nothing.
-func (h *hold) joinOuter() {
-	h.turn = queue.NoTurn{}
-	h.inherited = true
+// mayPassQueue reports whether a caller under outer should try the file without a turn.
+func (b *binding) mayPassQueue(outer pathlock.Outer, mode Mode) bool {
+	if mode == Read {
+		return outer.State != inherit.Writing
+	}
+	return outer.State == inherit.Displaced && outer.Write && b.config.reenter
+}
+
+// mayJoin reports whether a caller may go on as a part of outer, and take nothing.
+func (b *binding) mayJoin(outer pathlock.Outer, mode Mode) bool {
+	if mode == Read {
+		return outer.State == inherit.Writing || outer.State == inherit.Reading
+	}
+	return outer.State == inherit.Writing && b.config.reenter
 }

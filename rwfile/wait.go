@@ -4,82 +4,81 @@ import (
 	"context"
 
 	"github.com/rwguard/rwguard/internal/inprocess"
+	"github.com/rwguard/rwguard/internal/pathlock"
 	"github.com/rwguard/rwguard/internal/queue"
 )
 
 // wait takes the lock after the goroutines that came earlier. Closing calls ends it, and n tells of it.
-func (l *lock) wait(ctx context.Context, h *hold, calls *inprocess.Calls, n *notice) error {
+func (r *record) wait(ctx context.Context, calls *inprocess.Calls, n *notice) error {
 	for {
 		if err := ctx.Err(); err != nil {
 			return err
 		}
 		// Fast path: no other goroutine waits, and the lock is free.
-		waiter, err := l.waiters.TryOrJoin(func() error { return l.tryOrNest(h, queue.FastPath) })
+		waiter, err := r.binding.waiters.TryOrJoin(func() error { return r.tryOrNest(queue.FastPath) })
 		if waiter == nil {
 			return err
 		}
 
-		n.start(l)
-		lostTurn, err := l.waitInList(ctx, h, calls, &position{waiter: waiter})
-		if !lostTurn {
+		n.start(r.binding)
+		err = r.waitInList(ctx, calls, &position{waiter: waiter})
+		if err != pathlock.ErrStartAgain {
 			return err
 		}
 		// The turn was given up or lost during the wait, and others have queued since.
 	}
 }
 
-// waitInList sleeps until h has the lock, ctx is done or the Mutex is closed. It leaves pos.
-func (l *lock) waitInList(ctx context.Context, h *hold, calls *inprocess.Calls, pos *position) (lostTurn bool, err error) {
+// waitInList sleeps until r has the lock, ctx is done or the Mutex is closed. It leaves pos.
+func (r *record) waitInList(ctx context.Context, calls *inprocess.Calls, pos *position) error {
 	defer pos.leave()
 	if err := calls.Begin(); err != nil {
-		return false, err
+		return err
 	}
 	defer calls.End()
 
-	// Only the goroutine at the head of the list goes on to sleep in the kernel, which costs a thread.
 	waitCtx, endWait := calls.BeginWait(ctx)
-	err = pos.waiter.AwaitHead(waitCtx)
-	switch {
-	case err != nil:
-	case l.mayOvertake(ctx, h):
-		lostTurn, err = l.waitOrOvertake(waitCtx, h, pos)
-	default:
-		lostTurn, err = l.waitSteps(waitCtx, h, pos)
+	err := r.waitAtHead(waitCtx, pos)
+	gaveUp := endWait()
+	if gaveUp == nil {
+		return err
 	}
-	cancelErr := endWait()
-
-	switch {
-	case cancelErr == nil:
-		return lostTurn, err
-	case err != nil, lostTurn: // we hold nothing
-		return false, cancelErr
-	case cancelErr == context.DeadlineExceeded && pos.atTurnstile:
-		// A timeout at the turnstile ends with a try, and we have the lock. Keep it,
-		// and tell LockAll to try its other files although ctx has expired.
-		h.late = true
-		return false, nil
+	if err != nil {
+		return gaveUp
 	}
-	// The grant raced with cancellation or Close, and those win.
-	_ = h.release(false)
-	return false, cancelErr
+	if gaveUp == context.DeadlineExceeded && pos.atTurnstile {
+		return nil // a timeout at the turnstile ends with a try, and that has succeeded
+	}
+	return r.backOut(gaveUp) // the grant raced with cancellation or Close, and those win
 }
 
-// A position is one goroutine's entry in lock.waiters, or later in lock.atTurnstile.
+// waitAtHead lets only the goroutine at the head of the list sleep in the kernel, which costs a thread.
+func (r *record) waitAtHead(ctx context.Context, pos *position) error {
+	if err := pos.waiter.AwaitHead(ctx); err != nil {
+		return err
+	}
+	if r.mayOvertake() {
+		return r.waitOrOvertake(ctx, pos)
+	}
+	return r.waitSteps(ctx, pos)
+}
+
+// A position is one goroutine's entry in binding.waiters, or later in binding.atTurnstile.
 type position struct {
 	waiter      *inprocess.Waiter // nil once it has left
 	atTurnstile bool
 }
 
-// moveToTurnstile moves p to that list, unless it is there already. A goroutine at the turnstile has
-// its turn, like a holder. Were it to stay in lock.waiters, it would make other goroutines' tries fail.
-func (p *position) moveToTurnstile(list *inprocess.WaitList) {
-	if p.atTurnstile {
-		return
+// awaitTurnstile moves p to that list, and returns once it is the first there. A goroutine at the turnstile
+// has its turn, like a holder. Were it to stay in binding.waiters, it would make other goroutines' tries fail.
+func (p *position) awaitTurnstile(ctx context.Context, list *inprocess.WaitList) error {
+	if !p.atTurnstile {
+		next := list.Join() // before leaving, so that the goroutine behind us cannot get ahead
+		p.waiter.Leave()
+		p.waiter = next
+		p.atTurnstile = true
 	}
-	next := list.Join() // before leaving, so that the goroutine behind us cannot get ahead
-	p.waiter.Leave()
-	p.waiter = next
-	p.atTurnstile = true
+	return p.waiter.AwaitHead(ctx)
 }
 
 func (p *position) leave() {

@@ -341,5 +341,5 @@ func Open(p *fspath.Resolved, held *filelock.File) (*os.File, error) {
 			return held.Dup()
 		}
 	}
-	return os.Open(p.Anchored)
+	return os.Open(p.Real)
 }

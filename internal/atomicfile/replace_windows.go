@@ -69,5 +69,5 @@ func (t *temporary) close() {
 
 // Open opens the old contents, which must be closed before they are replaced.
 func Open(p *fspath.Resolved, _ *filelock.File) (*os.File, error) {
-	return winretry.Briefly(func() (*os.File, error) { return os.Open(p.Anchored) })
+	return winretry.Briefly(func() (*os.File, error) { return os.Open(p.Real) })
 }

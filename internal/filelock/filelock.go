@@ -105,17 +105,22 @@ func (f *File) Lock(ctx context.Context, mode Mode, wait bool) (*File, error) {
 
 // Wait is Lock for a file that was busy a moment ago.
 func (f *File) Wait(ctx context.Context, mode Mode, poll PollFunc) (*File, error) {
-	key := callKey{path: f.path, file: f.Opened.ID, mode: mode}
-	c := adoptCall(key)
-	if c == nil {
-		c = startCall(key, f)
-	} else {
-		f.Close() // the call has a descriptor of its own
-	}
+	c := f.callFor(mode)
 	if err := c.wait(ctx, poll); err != nil {
 		return nil, err
 	}
 	return c.lock.(*File), nil
+}
+
+// callFor takes f over, and returns a call that sleeps on its lock.
+func (f *File) callFor(mode Mode) *call {
+	key := callKey{path: f.path, file: f.Opened.ID, mode: mode}
+	c := adoptCall(key)
+	if c == nil {
+		return startCall(key, f)
+	}
+	f.Close() // the call has a descriptor of its own
+	return c
 }
 
 // UnlockAndClose ends the use of f. To close is not enough: a child between

@@ -24,7 +24,7 @@ func TestPoolDoesNotWaitForAFileThatHasBeenReplaced(t *testing.T) {
 	defer holder.UnlockAndClose()
 	testproc.Check(t, holder.TryLock(Exclusive))
 	testproc.Check(t, os.Rename(fspathtest.New(t, "").Anchored, path))
-	_, err := p.Lock(t.Context(), Exclusive, NeverPoll, nil)
+	_, err := p.Lock(t.Context(), Exclusive, nil)
 	testproc.WantError(t, err, ErrStale)
 }
 

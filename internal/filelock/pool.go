@@ -38,17 +38,8 @@ func (p *Pool) TryLock(mode Mode, open Opener) (*File, error) {
 }
 
 // Lock is like TryLock, but waits.
-func (p *Pool) Lock(ctx context.Context, mode Mode, poll PollFunc, open Opener) (*File, error) {
-	f, locked, err := p.openAndTry(mode, outwaitingLeases(ctx, open))
-	if err != nil || locked {
-		return f, err
-	}
-	f, err = f.Wait(ctx, mode, poll)
-	if err != nil {
-		return nil, err
-	}
-	p.hold(f, mode)
-	return f, nil
+func (p *Pool) Lock(ctx context.Context, mode Mode, open Opener) (*File, error) {
+	return p.Request(ctx, mode, open).Finish(ctx)
 }
 
 // openAndTry returns an open File, and whether it has its lock.

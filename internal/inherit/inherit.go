@@ -49,6 +49,7 @@ type State int
 const (
 	Ended       State = iota
 	Unconfirmed       // it seems to last, but its holder is hidden from us
+	Displaced         // it lasts, on a file that once had the name; its taker still has the turn
 	Reading           // also after a downgrade
 	Writing
 )
@@ -167,24 +168,24 @@ func candidates(p *fspath.Resolved, paths []string) []int {
 	return slices.Compact(matches)
 }
 
-// A Grant is a hold on Target, for a child to run under.
-type Grant struct {
+// A HeldName is a hold on Target, for a child to run under.
+type HeldName struct {
 	Token  *Token
 	Write  bool
 	Target *fspath.Resolved
 }
 
-// entries returns the text that lists g, with a space in front.
-func (g Grant) entries(pid int) (text string) {
-	for _, name := range g.Target.Digests() {
-		text += " " + Hold{g.Write, pid, g.Token.id, g.Token.mark, name}.entry()
+// entries returns the text that lists n, with a space in front.
+func (n HeldName) entries(pid int) (text string) {
+	for _, digest := range n.Target.Digests() {
+		text += " " + Hold{n.Write, pid, n.Token.id, n.Token.mark, digest}.entry()
 	}
 	return text
 }
 
 // AddTo has cmd run under the holds. It copies cmd's environment and files, so give it all holds at once.
-func AddTo(cmd *exec.Cmd, grants ...Grant) {
-	if len(grants) == 0 {
+func AddTo(cmd *exec.Cmd, names ...HeldName) {
+	if len(names) == 0 {
 		return
 	}
 	env := slices.Clone(cmd.Env)
@@ -198,9 +199,13 @@ func AddTo(cmd *exec.Cmd, grants ...Grant) {
 	}
 	files := slices.Clone(cmd.ExtraFiles)
 	pid := os.Getpid()
-	for _, g := range grants {
-		files = append(files, g.Token.files...)
-		entries := g.entries(pid)
+	passed := make(map[*Token]bool) // the names of one file have one token
+	for _, n := range names {
+		if !passed[n.Token] {
+			files = append(files, n.Token.files...)
+		}
+		passed[n.Token] = true
+		entries := n.entries(pid)
 		hasRoom := func(value []byte) bool { return len(value)+len(entries) <= maxVariable }
 		if i := slices.IndexFunc(values, hasRoom); i >= 0 {
 			values[i] = append(values[i], entries...)

@@ -21,7 +21,7 @@ func TestFormatIsFrozen(t *testing.T) {
 func TestChildKeepsTheOuterHoldsAndTheRestOfItsEnvironment(t *testing.T) {
 	cmd := &exec.Cmd{Env: []string{Variable + "=1:7:1:2:3:ab", "A=b"}}
 	p := new(fspath.Resolved)
-	AddTo(cmd, Grant{&Token{mark: 9}, true, p})
+	AddTo(cmd, HeldName{&Token{mark: 9}, true, p})
 	holds := parse(strings.TrimPrefix(cmd.Env[1], Variable+"="))
 	if cmd.Env[0] != "A=b" || len(holds) != 2 || holds[0].PID != 7 || !holds[1].Write || holds[1].name != p.Name.Digest() {
 		t.Fatal(cmd.Env)
@@ -50,7 +50,7 @@ func TestEnvironmentStaysSmallEnoughForExec(t *testing.T) {
 		for n := range 2 {
 			t.Setenv(variable, strings.Repeat("x", n*maxVariable))
 			cmd.Env = cmd.Env[:0]
-			AddTo(cmd, Grant{&Token{mark: 9}, true, new(fspath.Resolved)})
+			AddTo(cmd, HeldName{&Token{mark: 9}, true, new(fspath.Resolved)})
 			added := slices.IndexFunc(cmd.Env, func(pair string) bool { return strings.Contains(pair, ":9:") })
 			if want := i + n; want < len(variables) && added != want || want == len(variables) && added != -1 {
 				t.Fatalf("with %d variables full, the hold went to number %d", want, added)

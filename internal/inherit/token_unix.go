@@ -6,6 +6,7 @@ import (
 	"io"
 	"math/rand/v2"
 	"os"
+	"slices"
 
 	"golang.org/x/sys/unix"
 
@@ -28,9 +29,10 @@ func prefixOf(mark int64) int64 { return mark &^ (markRandom | markWriteBit) }
 
 // A Token is a hold in the form that children inherit.
 type Token struct {
-	files []*os.File
-	id    fspath.ID // of the first
-	mark  int64     // zero if that cannot seek
+	locks []*filelock.File
+	files []*os.File // a copy of each
+	id    fspath.ID  // of the first
+	mark  int64      // zero if that cannot seek
 }
 
 // NewToken returns the token of a hold that consists of locks.
@@ -58,13 +60,17 @@ func NewToken(write bool, locks []*filelock.File) (*Token, error) {
 	return t, nil
 }
 
-// Add makes locks part of the hold, for the children that get t from now on.
+// Add makes locks part of the hold, for the children that get t from now on. It skips those that t has.
 func (t *Token) Add(locks []*filelock.File) error {
 	for _, lock := range locks {
+		if slices.Contains(t.locks, lock) {
+			continue
+		}
 		f, err := lock.Dup()
 		if err != nil {
 			return err
 		}
+		t.locks = append(t.locks, lock)
 		t.files = append(t.files, f)
 		seek(lock.FD(), t.mark)
 	}

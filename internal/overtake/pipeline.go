@@ -1,9 +1,10 @@
 package overtake
 
 import (
-	"context"
 	"os"
 	"slices"
+	"sync"
+	"sync/atomic"
 	"time"
 
 	"github.com/rwguard/rwguard/internal/filelock"
@@ -18,34 +19,37 @@ import (
 // "rwguard read" promises strict order, so it cannot overtake in every window as the
 // drop-in does. It may if it is in one pipeline with a reader who is inside.
 
-type pipelineKey struct{}
+var allowedInPipeline atomic.Bool
 
-// WithPipeline lets the reads of package rwfile that wait under ctx overtake in that way.
-// It is for the command alone: a program's pipes say nothing of what its goroutines wait for.
-func WithPipeline(ctx context.Context) context.Context {
-	return context.WithValue(ctx, pipelineKey{}, true)
+// AllowInPipeline declares that this process is one job, so that its reads through package rwfile may overtake
+// in that way. It is for the command alone: a program's pipes say nothing of what its goroutines wait for.
+func AllowInPipeline() { allowedInPipeline.Store(true) }
+
+// AllowedInPipeline reports whether [AllowInPipeline] has been called.
+func AllowedInPipeline() bool { return allowedInPipeline.Load() }
+
+// InPipeline returns the Look of such a reader, whose wait for locker's file begins now.
+func InPipeline(locker *pathlock.Locker) Look {
+	began := time.Now()
+	own := sync.OnceValue(func() *pipeline { return ownPipeline(locker, began) }) // a short wait never asks
+	return func() (bool, time.Duration) { return own().look() }
 }
 
-// HasPipeline reports whether ctx comes from [WithPipeline].
-func HasPipeline(ctx context.Context) bool { return ctx.Value(pipelineKey{}) != nil }
-
-// A Pipeline is the pipes of one waiting reader and of its ancestors.
-type Pipeline struct {
+// A pipeline is the pipes of one waiting reader and of its ancestors.
+type pipeline struct {
 	locker          *pathlock.Locker
 	began           time.Time
 	inputs, outputs []procfs.Pipe
 }
 
-// OwnPipeline returns that of this process, which has waited for locker's file since began.
+// ownPipeline returns that of this process, which has waited for locker's file since began.
 // An ancestor's pipes count, because xargs and $(...) give their children others.
-func OwnPipeline(locker *pathlock.Locker, began time.Time) *Pipeline {
-	p := &Pipeline{locker: locker, began: began}
-	for pid := os.Getpid(); pid != 0; {
+func ownPipeline(locker *pathlock.Locker, began time.Time) *pipeline {
+	p := &pipeline{locker: locker, began: began}
+	for pid := range procfs.Lineage(os.Getpid()) {
 		input, output := procfs.StandardPipes(pid)
 		p.inputs = appendNew(p.inputs, input)
 		p.outputs = appendNew(p.outputs, output)
-		process, _ := procfs.Find(pid)
-		pid = process.Parent
 	}
 	return p
 }
@@ -57,9 +61,9 @@ func appendNew(pipes []procfs.Pipe, pipe procfs.Pipe) []procfs.Pipe {
 	return append(pipes, pipe)
 }
 
-// Look reports whether the reader may overtake now, and how long to pause before the next look.
+// look reports whether the reader may overtake now, and how long to pause before the next look.
 // The other reader may get in later, so there is a search at every window.
-func (p *Pipeline) Look() (mayOvertake bool, pause time.Duration) {
+func (p *pipeline) look() (mayOvertake bool, pause time.Duration) {
 	if len(p.inputs)+len(p.outputs) == 0 {
 		return false, filelock.Never
 	}
@@ -83,7 +87,7 @@ func (p *Pipeline) Look() (mayOvertake bool, pause time.Duration) {
 // reachesHolder reports whether a process up or down the pipeline, or an ancestor of one, has a lock on file.
 //
 // Each search keeps its direction. One that turned round would link jobs that only share a log or an input.
-func (p *Pipeline) reachesHolder(file fspath.ID) bool {
+func (p *pipeline) reachesHolder(file fspath.ID) bool {
 	var upstream, downstream []stage
 	for _, pid := range procfs.PIDs() {
 		input, output := procfs.StandardPipes(pid)

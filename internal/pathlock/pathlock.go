@@ -1,7 +1,7 @@
 // Package pathlock flocks the file that a path names, and verifies that the path still names it.
 //
 // Every way of locking ends here, once the queue has given the caller its turn.
-// [Locker.Try] and [Locker.Wait] both repeat one round, lockOnce, until it ends well:
+// [Locker.Try] and [Locker.Wait] both repeat one round until it ends well:
 // open the file, flock it, verify it. Wait first lets earlier arrivals from other queues go ahead.
 package pathlock
 
@@ -67,7 +67,7 @@ const (
 	Locked   Outcome = 1 + iota // the file is locked, and the path names it
 	Kept                        // the file is locked, the path does not name it, and Locker.Replaced accepts that
 	NoFile                      // the file is missing, and Locker.IfMissing lets the caller go on without
-	LostTurn                    // the caller gave up its turn during a wait, and must queue again
+	FileLeft                    // the path no longer names the file that a wait sleeps on
 
 	// These end only one round.
 	nameLocked // a writer has the name lock, and may yet replace the file
@@ -86,6 +86,8 @@ type Result struct {
 
 	// NameLocks goes with NoFile. It is empty except under [Reserve].
 	NameLocks *sidefile.HeldNames
+
+	request *filelock.Request // goes with FileLeft
 }
 
 // Try locks the file, or returns [filelock.ErrBusy]. Only a [queue.FastPath], which
@@ -100,9 +102,9 @@ func (l *Locker) Try(mode filelock.Mode, waitMode queue.WaitMode) (Result, error
 
 // tryLock never sleeps, but it starts again if the file is replaced under it.
 func (l *Locker) tryLock(mode filelock.Mode) (Result, error) {
-	tryFlock := func() (*filelock.File, error) { return l.Files.TryLock(mode, l.Open) }
 	for range MaxRestarts {
-		result, err := l.lockOnce(mode, tryFlock)
+		file, err := l.Files.TryLock(mode, l.Open)
+		result, err := l.endRound(mode, file, err)
 		if err != nil {
 			return Result{}, err
 		}
@@ -117,9 +119,8 @@ func (l *Locker) tryLock(mode filelock.Mode) (Result, error) {
 	return Result{}, filelock.ErrUnstable
 }
 
-// lockOnce is one round. flock opens the file and locks it, with or without waiting.
-func (l *Locker) lockOnce(mode filelock.Mode, flock func() (*filelock.File, error)) (Result, error) {
-	file, err := flock()
+// endRound takes what came of opening and flocking the file, and verifies it.
+func (l *Locker) endRound(mode filelock.Mode, file *filelock.File, err error) (Result, error) {
 	switch {
 	case err == nil:
 	case errors.Is(err, fs.ErrNotExist):

@@ -101,6 +101,9 @@ func (s *scene) want(result Result, err error, outcome Outcome, wantErr error) {
 		if result.File != nil || result.NameLocks != nil {
 			s.t.Fatalf("%v came with %+v", err, result)
 		}
+		if err == ErrStartAgain && !s.Admits(write) {
+			s.t.Fatal("something is held without a turn")
+		}
 		return
 	}
 	defer s.release(result)
@@ -120,10 +123,6 @@ func (s *scene) want(result Result, err error, outcome Outcome, wantErr error) {
 	case NoFile:
 		if named != (fspath.Stat{}) || s.isNameLocked(write) != (s.IfMissing == Reserve) {
 			s.t.Fatalf("file %+v, name locked: %v", named, s.isNameLocked(write))
-		}
-	case LostTurn:
-		if !s.Admits(write) {
-			s.t.Fatal("something is held without a turn")
 		}
 	}
 }

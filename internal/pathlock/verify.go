@@ -34,6 +34,35 @@ func (l *Locker) verify(file *filelock.File, mode filelock.Mode) (Outcome, fspat
 	return l.verifyFully(file, mode)
 }
 
+// A Verdict is what [Locker.VerifyOther] has found.
+type Verdict int
+
+const (
+	Verified  Verdict = 1 + iota
+	OtherFile         // the path names another file, or none
+	NameTaken         // a writer has the name lock
+)
+
+// VerifyOther verifies l's path for a caller who has locked the file by another. Without
+// a file it checks only the name lock, of which the caller may have a part in own.
+func (l *Locker) VerifyOther(file *filelock.File, mode filelock.Mode, own *sidefile.HeldNames) (Verdict, error) {
+	if file == nil {
+		state, err := l.NameLock.Without(own).Check(mode)
+		if state == sidefile.NameLocked {
+			return NameTaken, err
+		}
+		return Verified, err
+	}
+	outcome, _, err := l.verify(file, mode)
+	switch outcome {
+	case Locked:
+		return Verified, err
+	case nameLocked:
+		return NameTaken, err
+	}
+	return OtherFile, err
+}
+
 // verifyFully is verify in three system calls.
 //
 // A writer may have put the file there and still be at work, so the name lock is

@@ -2,6 +2,7 @@ package pathlock
 
 import (
 	"context"
+	"errors"
 	"time"
 
 	"github.com/rwguard/rwguard/internal/filelock"
@@ -16,16 +17,16 @@ const (
 	wakingTime = 100 * time.Millisecond
 )
 
-// A Caller is what [Locker.Wait] needs to know of whoever waits. The zero Caller has no turn.
+// ErrStartAgain means that a caller who has waited holds nothing, and has lost its place.
+var ErrStartAgain = errors.New("the wait must start again")
+
+// A Caller is what [Locker.Wait] needs to know of whoever waits.
 type Caller struct {
 	OnSysV bool
 	// Sparing callers make the turnstile only as writers who find readers in the file,
 	// so that scripts which take only exclusive locks never see it.
 	Sparing bool
 
-	// LeaveTurn, if set, is called once the path no longer names the file that the
-	// caller waits for. Wait then ends with [Kept] or [LostTurn].
-	LeaveTurn func()
 	// Inside, if set, reports whether the caller is part of the hold that those at the turnstile wait for.
 	Inside func() bool
 	// AtTurnstile, if set, is called before each wait at the turnstile. Its error ends the wait, as the context's does.
@@ -35,14 +36,14 @@ type Caller struct {
 // A waiter is one call of [Locker.Wait].
 type waiter struct {
 	Caller
-	locker       *Locker
-	mode         filelock.Mode
-	since        time.Time
-	inTurnstile  *sidefile.TurnstileWaiter // while it stands there
-	steppedAside bool                      // it has left its turn and the turnstile
+	locker      *Locker
+	mode        filelock.Mode
+	since       time.Time
+	inTurnstile *sidefile.TurnstileWaiter // while it stands there
 }
 
 // Wait is [Locker.Try] for a caller who waits: first for those from other queues who came earlier, then for the file.
+// After [FileLeft] the caller must go on with [Locker.Outwait].
 func (l *Locker) Wait(ctx context.Context, mode filelock.Mode, caller Caller) (Result, error) {
 	w := &waiter{Caller: caller, locker: l, mode: mode, since: time.Now()}
 	defer w.leaveTurnstile()
@@ -74,19 +75,16 @@ func (l *Locker) Wait(ctx context.Context, mode filelock.Mode, caller Caller) (R
 // waitForFile waits for the file that the path names, however often that is replaced.
 func (w *waiter) waitForFile(ctx context.Context) (Result, error) {
 	l := w.locker
-	waitFlock := func() (*filelock.File, error) { return l.Files.Lock(ctx, w.mode, w.pollFile, l.Open) }
 	for {
-		result, err := l.lockOnce(w.mode, waitFlock)
+		request := l.Files.Request(ctx, w.mode, l.Open)
+		fileLeft := w.sleepOn(ctx, request)
+		if fileLeft {
+			return Result{Outcome: FileLeft, request: request}, nil
+		}
+		file, err := request.Finish(ctx)
+		result, err := l.endRound(w.mode, file, err)
 		if err != nil {
 			return Result{}, err
-		}
-
-		// If pollFile saw the file replaced, it gave our turn to the next in the queue.
-		// To go on without one would overtake those who have queued since. A kept
-		// file is exempt: the queue is for the path, which no longer names it.
-		if w.hasLostTurn() && result.Outcome != Kept {
-			l.release(result)
-			return Result{Outcome: LostTurn}, nil
 		}
 
 		switch result.Outcome {
@@ -109,6 +107,46 @@ func (w *waiter) waitForFile(ctx context.Context) (Result, error) {
 	}
 }
 
+// sleepOn returns when request has its answer, or the path no longer names the file that it waits for.
+// Meanwhile it keeps w in the turnstile.
+func (w *waiter) sleepOn(ctx context.Context, request *filelock.Request) (fileLeft bool) {
+	file, busy := request.Busy()
+	for busy {
+		if w.locker.hasLeft(file, w.mode) {
+			return true
+		}
+		w.stayInTurnstile()
+		over := request.Sleep(ctx, PollInterval)
+		busy = !over
+	}
+	return false
+}
+
+// hasLeft reports whether file has been deleted or replaced, and not by a writer who still has the name.
+func (l *Locker) hasLeft(file fspath.ID, mode filelock.Mode) bool {
+	return l.takeSnapshot().file.ID != file && !l.isNameLocked(mode)
+}
+
+func (w *waiter) stayInTurnstile() {
+	if w.inTurnstile == nil || w.inTurnstile.Removed() {
+		w.leaveTurnstile()
+		w.makeTurnstile() // or at the next poll
+	}
+}
+
+// Outwait goes on with a wait that ended in [FileLeft], since the old file's holder is still at work.
+// It needs no turn. Unless the result is [Kept], for which the queue is of no concern, the error is
+// [ErrStartAgain]: to go on would overtake those who have queued meanwhile.
+func (l *Locker) Outwait(ctx context.Context, left Result) (Result, error) {
+	file, err := left.request.Finish(ctx)
+	result, err := l.endRound(left.request.Mode(), file, err)
+	if err != nil || result.Outcome == Kept {
+		return result, err
+	}
+	l.release(result)
+	return Result{}, ErrStartAgain
+}
+
 // release lets go of whatever a round has taken.
 func (l *Locker) release(result Result) {
 	if result.File != nil {
@@ -116,37 +154,6 @@ func (l *Locker) release(result Result) {
 	}
 	if result.NameLocks != nil {
 		result.NameLocks.Release()
-	}
-}
-
-// hasLostTurn reports whether the caller had a turn, and pollFile has given it up.
-func (w *waiter) hasLostTurn() bool { return w.steppedAside && w.LeaveTurn != nil }
-
-// pollFile keeps w in the turnstile for as long as the path names the file that it waits for.
-//
-// After that it steps aside. Whoever removed a stuck lock expects newcomers to get in, and
-// its holder may be waiting for one. The wait itself goes on, since that holder is still at work.
-func (w *waiter) pollFile(file fspath.ID) time.Duration {
-	if w.steppedAside {
-		return filelock.Never
-	}
-	l := w.locker
-	replaced := l.takeSnapshot().file.ID != file
-	switch {
-	case replaced && !l.isNameLocked(w.mode):
-		w.stepAside()
-	case w.inTurnstile == nil || w.inTurnstile.Removed():
-		w.leaveTurnstile()
-		w.makeTurnstile() // or at the next poll
-	}
-	return PollInterval
-}
-
-func (w *waiter) stepAside() {
-	w.leaveTurnstile()
-	w.steppedAside = true
-	if w.LeaveTurn != nil {
-		w.LeaveTurn()
 	}
 }
 

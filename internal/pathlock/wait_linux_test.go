@@ -75,10 +75,15 @@ func TestWait(t *testing.T) {
 			change()
 			return f, nil
 		}
-		w := &waiter{Caller: Caller{LeaveTurn: func() { _ = holder.Unlock() }}, locker: s.Locker, mode: write}
+		w := &waiter{locker: s.Locker, mode: write}
 		ctx, cancel := context.WithTimeout(s.t.Context(), testproc.Patience)
 		defer cancel()
-		result, err := w.waitForFile(ctx)
+		left, err := w.waitForFile(ctx)
+		if err != nil || left.Outcome != FileLeft {
+			s.t.Fatalf("outcome %d, %v", left.Outcome, err)
+		}
+		s.check(holder.Unlock())
+		result, err := s.Outwait(ctx, left)
 		return func(outcome Outcome, wantErr error) { s.want(result, err, outcome, wantErr) }
 	}
 	for name, play := range map[string]func(context.Context, *scene){
@@ -128,8 +133,8 @@ func TestWait(t *testing.T) {
 			s.beforeOpen(2, cancel)
 			s.wait(ctx, read, Caller{})(0, context.Canceled)
 		},
-		"replaced, loses its turn": func(_ context.Context, s *scene) { replaceDuringWait(s, s.replace)(LostTurn, nil) },
-		"deleted, loses its turn":  func(_ context.Context, s *scene) { replaceDuringWait(s, s.remove)(LostTurn, nil) },
+		"replaced, loses its turn": func(_ context.Context, s *scene) { replaceDuringWait(s, s.replace)(0, ErrStartAgain) },
+		"deleted, loses its turn":  func(_ context.Context, s *scene) { replaceDuringWait(s, s.remove)(0, ErrStartAgain) },
 		"replaced and kept": func(_ context.Context, s *scene) {
 			s.answer(false, true, nil)
 			replaceDuringWait(s, s.replace)(Kept, nil)
@@ -205,7 +210,7 @@ func TestOnlyTheFastPathMindsTheTurnstile(t *testing.T) {
 	s.want(result, err, Locked, nil)
 }
 
-func TestPollFile(t *testing.T) {
+func TestWhatAWaiterLooksAtDuringItsSleep(t *testing.T) {
 	for name, c := range map[string]struct {
 		change func(*scene)
 		stays  bool
@@ -218,15 +223,16 @@ func TestPollFile(t *testing.T) {
 		t.Run(name, func(t *testing.T) {
 			s := newScene(t)
 			file := s.hold(write).Opened.ID
-			turnsLeft := 0
-			w := &waiter{Caller: Caller{LeaveTurn: func() { turnsLeft++ }}, locker: s.Locker, mode: write}
+			w := &waiter{locker: s.Locker, mode: write}
 			defer w.leaveTurnstile()
-			w.pollFile(file)
+			w.stayInTurnstile()
 			c.change(s)
-			w.pollFile(file)
-			pollsOn := w.pollFile(file) != filelock.Never
-			if exists(s.turnstilePath()) != c.stays || pollsOn != c.stays || (turnsLeft == 0) != c.stays || turnsLeft > 1 {
-				t.Errorf("turnstile: %v, polls on: %v, turns left: %d", exists(s.turnstilePath()), pollsOn, turnsLeft)
+			if left := s.hasLeft(file, write); left == c.stays {
+				t.Errorf("the file has left: %v", left)
+			}
+			w.stayInTurnstile()
+			if !exists(s.turnstilePath()) {
+				t.Error("there is no turnstile")
 			}
 		})
 	}

@@ -10,8 +10,6 @@ import (
 	"strconv"
 	"strings"
 	"time"
-
-	"github.com/rwguard/rwguard/internal/accounts"
 )
 
 // A Process is a live process with its effective ids.
@@ -175,6 +173,3 @@ func integers(text string) []int {
 	}
 	return found
 }
-
-// UserName is [accounts.UserName].
-func UserName(uid int) string { return accounts.UserName(uid) }

@@ -1,6 +1,7 @@
 package sidefile
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -26,30 +27,41 @@ type heldName struct {
 }
 
 // Take adds the names of sharing's target, as far as their side files can be made.
-// If another has one locked, it waits or returns [filelock.ErrBusy].
+// If another has one locked, it waits or returns [filelock.ErrBusy]. After an error n is as it was.
 func (n *HeldNames) Take(ctx context.Context, sharing perm.Sharing, wait bool) error {
+	var added HeldNames
 	for _, entry := range sharing.Target.Entries() {
 		side := Transient{sharing, entry.SideFile(NameLockRole)}
-		if n.has(side) {
+		if n.has(side.Path) || added.has(side.Path) {
 			continue // we would wait for ourselves
 		}
 		f, err := lockName(ctx, side, wait)
 		switch {
 		case err == nil:
-			n.held = append(n.held, heldName{side, f})
+			added.held = append(added.held, heldName{side, f})
 		case err == filelock.ErrBusy, err == ctx.Err():
+			added.Release()
 			return err
 		case fspath.WriteRefused(entry.Dir) != nil:
 			// Nor can this writer replace the file, so nothing is lacking.
 		default:
-			n.Lacking = fmt.Errorf("a replaced file is guarded by the queue alone, because its name lock, the marker %q, cannot be made: %w", side.Path, err)
+			added.Lacking = fmt.Errorf("a replaced file is guarded by the queue alone, because its name lock, the marker %q, cannot be made: %w", side.Path, err)
 		}
 	}
+	n.held = append(n.held, added.held...)
+	n.Lacking = cmp.Or(added.Lacking, n.Lacking)
 	return nil
 }
 
-func (n *HeldNames) has(side Transient) bool {
-	st, _ := fspath.StatLink(side.Path)
+// Any reports whether n has a name lock.
+func (n *HeldNames) Any() bool { return len(n.held) > 0 }
+
+// has reports whether n has the side file at path, under any spelling.
+func (n *HeldNames) has(path string) bool {
+	if !n.Any() {
+		return false
+	}
+	st, _ := fspath.StatLink(path) // if there is none, it is not ours
 	return slices.ContainsFunc(n.held, func(h heldName) bool { return h.file.Opened.ID == st.ID })
 }
 

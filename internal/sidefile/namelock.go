@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"io/fs"
+	"slices"
 	"time"
 
 	"github.com/rwguard/rwguard/internal/filelock"
@@ -35,6 +36,12 @@ func NameLockOf(sharing perm.Sharing) NameLock {
 	for _, entry := range sharing.Target.Entries() {
 		n.Paths = append(n.Paths, entry.SideFile(NameLockRole))
 	}
+	return n
+}
+
+// Without returns n less the side files that own has locked.
+func (n NameLock) Without(own *HeldNames) NameLock {
+	n.Paths = slices.DeleteFunc(slices.Clone(n.Paths), own.has)
 	return n
 }
 

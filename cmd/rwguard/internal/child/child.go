@@ -23,6 +23,9 @@ type Command struct {
 	// once the command has started or failed to, so that a pipe ends with the command.
 	Stdin, Stdout *os.File
 
+	// KeepOpen are inherited descriptors that this process still needs. It leaves the others to the command.
+	KeepOpen []int
+
 	// Tree, if set, can stop the command and its descendants.
 	Tree *Tree
 }

@@ -60,7 +60,7 @@ func (r *Runner) Run(c Command, env []string, files []*os.File) (End, error) {
 	if c.Tree.Stopping() {
 		_ = unix.Kill(pid, unix.SIGKILL) // the Tree may have been searched before it was there
 	}
-	closeInherited()
+	closeInherited(c.KeepOpen)
 	// Orphans come to a container's first process, and to the maker of a Tree.
 	adopts := os.Getpid() == 1 || c.Tree != nil
 	return r.relayTo(pid, adopts)

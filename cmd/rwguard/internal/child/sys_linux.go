@@ -4,6 +4,7 @@ package child
 
 import (
 	"os"
+	"slices"
 
 	"golang.org/x/sys/unix"
 
@@ -16,8 +17,8 @@ func foregroundGroup(tty int) (int, error) {
 }
 
 // closeInherited leaves our inherited descriptors to the command, so that the
-// far end of a pipe sees it when the command closes one. We keep standard error.
-func closeInherited() {
+// far end of a pipe sees it when the command closes one. We keep standard error, and keep.
+func closeInherited(keep []int) {
 	if null, err := unix.Open(os.DevNull, unix.O_RDWR|unix.O_CLOEXEC, 0); err == nil {
 		for _, fd := range []int{unix.Stdin, unix.Stdout} {
 			if !mayCarryLock(fd) {
@@ -30,7 +31,7 @@ func closeInherited() {
 	for _, fd := range open {
 		switch {
 		case fd <= 2 || !Inheritable(fd):
-		case mayCarryLock(fd):
+		case slices.Contains(keep, fd), mayCarryLock(fd):
 			unix.CloseOnExec(fd) // not for the sentinel
 		default:
 			unix.Close(fd)

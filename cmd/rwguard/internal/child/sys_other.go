@@ -6,4 +6,4 @@ import "golang.org/x/sys/unix"
 
 func foregroundGroup(tty int) (int, error) { return unix.IoctlGetInt(tty, unix.TIOCGPGRP) }
 
-func closeInherited() {}
+func closeInherited([]int) {}

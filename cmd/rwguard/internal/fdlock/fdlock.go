@@ -129,12 +129,7 @@ func (l *Lock) unlock() { _ = unix.Flock(l.FD, unix.LOCK_UN) } // no caller coul
 
 // UnderWriter reports whether this process is part of a write hold, and so has the name lock on its side.
 func (l *Lock) UnderWriter() bool {
-	for _, path := range l.Locker.NameLock.Paths {
-		if st, err := fspath.StatLink(path); err == nil && inherit.InAncestors(os.Getpid(), st.ID) {
-			return true
-		}
-	}
-	return l.Locker.Outer().Writes()
+	return l.Locker.NameLockInAncestors() || l.Locker.Outer().Writes()
 }
 
 // UnderHolder reports whether this process runs under any hold on the file.

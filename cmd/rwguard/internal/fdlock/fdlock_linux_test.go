@@ -13,6 +13,7 @@ import (
 
 	"github.com/rwguard/rwguard/internal/filelock"
 	"github.com/rwguard/rwguard/internal/fspath/fspathtest"
+	"github.com/rwguard/rwguard/internal/overtake"
 	"github.com/rwguard/rwguard/internal/queue"
 	"github.com/rwguard/rwguard/internal/sidefile"
 	"github.com/rwguard/rwguard/internal/testproc"
@@ -269,9 +270,16 @@ func TestOnlyASiblingsLateLockCountsAsBeingInside(t *testing.T) {
 	}
 }
 
+// joinReaders takes the chance of a window that is open.
+func (s *scene) joinReaders() (locked bool) {
+	open := func() (bool, time.Duration) { return true, 0 }
+	locked, _ = overtake.AtWindow(s.Locker, open, overtaker{s.Lock})(s.t.Context())
+	return locked
+}
+
 func TestDoesNotOvertakeWithoutCause(t *testing.T) {
 	for name, overtake := range map[string]func(*scene) bool{
-		"no readers":        func(s *scene) bool { return s.joinReaders(s.t.Context()) },
+		"no readers":        func(s *scene) bool { return s.joinReaders() },
 		"no stopped waiter": (*scene).overtakeStoppedWaiter,
 		"readers, but the name is locked": func(s *scene) bool {
 			defer s.hold(read).Unlock()
@@ -279,14 +287,14 @@ func TestDoesNotOvertakeWithoutCause(t *testing.T) {
 			s.check(names.Take(s.t.Context(), s.Locker.Sharing, false))
 			defer names.Release()
 			s.Locker.UnderWriter = nil // it would find the name lock in this process, and take it for our own
-			return s.joinReaders(s.t.Context())
+			return s.joinReaders()
 		},
 		"readers in a file that is then replaced": func(s *scene) bool {
 			replace := func() { s.check(os.Rename(fspathtest.New(s.t, "").Real, s.path)) }
 			replace()
 			s.hold(read)
 			s.Replaced = func(deleted bool) (bool, error) { replace(); return s.openAnew(deleted) }
-			return s.joinReaders(s.t.Context())
+			return s.joinReaders()
 		},
 	} {
 		t.Run(name, func(t *testing.T) {

@@ -22,7 +22,7 @@ func (l *Lock) waitForTurn(ctx context.Context) (turn queue.Turn, overtook bool,
 		return queue.NoTurn{}, false, nil
 	}
 	wait := func(ctx context.Context) { turn, err = l.Queue.Enter(ctx, l.Mode, queue.Wait) }
-	overtook = overtake.Race(ctx, wait, l.overtake)
+	overtook = overtake.Race(ctx, wait, l.chances()...)
 	if !overtook {
 		return turn, false, err
 	}
@@ -32,82 +32,53 @@ func (l *Lock) waitForTurn(ctx context.Context) (turn queue.Turn, overtook bool,
 	return nil, true, nil
 }
 
-// overtake polls until it has the lock without a turn, or ctx is done. There are three
-// chances, and each ends a wait that could otherwise last for ever.
-func (l *Lock) overtake(ctx context.Context) (locked bool) {
-	began := time.Now()
-	lookedForStall := began
-	lookForWindow := l.windows(began)
-	pause := overtake.Moment
-	for {
-		if err := filelock.Sleep(ctx, pause); err != nil {
-			return false
-		}
-
-		// FD has come to hold the lock, so those ahead of us are waiting for us.
-		locked = l.settleLateLock()
-		if locked {
-			return true
-		}
-
-		// A window is open, in case a reader who is inside is waiting for us.
-		isOpen, untilNextLook := lookForWindow()
-		pause = min(untilNextLook, pathlock.PollInterval)
-		if isOpen {
-			locked = l.joinReaders(ctx)
-		}
-		if locked {
-			return true
-		}
-
-		// A stopped waiter holds up the queue. That takes long to find out, so we seldom look.
-		if l.MayOvertake && time.Since(lookedForStall) >= sidefile.FirstWindow {
-			lookedForStall = time.Now()
-			locked = l.overtakeStoppedWaiter()
-		}
-		if locked {
-			return true
-		}
+// chances returns l's ways to the lock without a turn. Each ends a wait that could otherwise last for ever.
+func (l *Lock) chances() []overtake.Chance {
+	chances := []overtake.Chance{l.lateLock}
+	if l.Mode == filelock.Shared {
+		// A reader who is inside may be waiting for us.
+		chances = append(chances, overtake.AtWindow(l.Locker, l.windows(), overtaker{l}))
 	}
+	if l.MayOvertake {
+		chances = append(chances, l.pastStoppedWaiter())
+	}
+	return chances
 }
 
-// windows returns the look that tells whether l may join the readers now, and if not, when that may change.
-func (l *Lock) windows(began time.Time) func() (isOpen bool, pause time.Duration) {
-	if l.Mode == filelock.Exclusive {
-		return func() (bool, time.Duration) { return false, filelock.Never }
-	}
+// lateLock is the chance that FD has come to hold the lock, so that those ahead of us are waiting for us.
+func (l *Lock) lateLock(context.Context) (locked bool, pause time.Duration) {
+	return l.settleLateLock(), pathlock.PollInterval
+}
+
+// windows returns the look that tells whether l may join the readers now.
+func (l *Lock) windows() overtake.Look {
 	if !l.MayOvertake {
-		return overtake.OwnPipeline(l.Locker, began).Look
+		return overtake.InPipeline(l.Locker)
 	}
+	began := time.Now()
 	writersAge := func() time.Duration { return inspect.Lock(l.Locker.Sharing.Target).LongestWait }
-	return func() (bool, time.Duration) {
+	return func() (isOpen bool, pause time.Duration) {
 		if !l.Locker.Admits(filelock.Shared) {
-			return false, filelock.Never
+			return false, pathlock.PollInterval
 		}
 		untilWindow := overtake.UntilWindow(l.Locker, writersAge, began)
 		if untilWindow > 0 {
-			return false, untilWindow
+			return false, min(untilWindow, pathlock.PollInterval)
 		}
-		return true, filelock.Never
+		return true, pathlock.PollInterval
 	}
 }
 
-// joinReaders takes a read lock without a turn, but only beside other readers. A
-// file that looks free may have been put there by the writer whose turn it is.
-func (l *Lock) joinReaders(ctx context.Context) (locked bool) {
-	seen, _ := fspath.StatPath(l.Locker.Sharing.Target.Anchored)
-	if !overtake.Lasts(l.Locker.HasReaders) || ctx.Err() != nil {
-		return false
+// pastStoppedWaiter returns the chance that a stopped waiter holds up the queue. That takes long to find out, so it seldom looks.
+func (l *Lock) pastStoppedWaiter() overtake.Chance {
+	began := time.Now()
+	return func(context.Context) (locked bool, pause time.Duration) {
+		untilFirstLook := sidefile.FirstWindow - time.Since(began)
+		if untilFirstLook > 0 {
+			return false, untilFirstLook
+		}
+		return l.overtakeStoppedWaiter(), sidefile.FirstWindow
 	}
-	if err := l.Try(); err != nil {
-		return false
-	}
-	own, _ := fspath.StatOpen(l.FD)
-	if own.ID != seen.ID {
-		l.unlock() // the readers were in another file
-		return false
-	}
-	return true
 }
 
 func (l *Lock) overtakeStoppedWaiter() (locked bool) {
@@ -117,3 +88,17 @@ func (l *Lock) overtakeStoppedWaiter() (locked bool) {
 	err := l.Try()
 	return err == nil
 }
+
+// An overtaker is a Lock as an [overtake.Reader].
+type overtaker struct{ *Lock }
+
+func (o overtaker) TryWithoutTurn() (locked fspath.ID, err error) {
+	result, err := o.Locker.Try(o.Mode, queue.Try)
+	if err != nil {
+		return fspath.ID{}, err
+	}
+	result.File.Close() // a copy of FD, which keeps the lock
+	return result.File.Opened.ID, nil
+}
+
+func (o overtaker) Undo() { o.unlock() }

@@ -31,14 +31,13 @@ func (l *Lock) Take(ctx context.Context, waitMode queue.WaitMode) error {
 	defer filelock.EndCancelledWaits()
 
 	for range pathlock.MaxRestarts {
-		var lostTurn bool
 		var err error
 		if waitMode == queue.Wait {
-			lostTurn, err = l.waitOnce(ctx)
+			err = l.waitOnce(ctx)
 		} else {
 			err = queue.UntilSure(func() error { return l.tryOnce(ctx, waitMode) })
 		}
-		if lostTurn {
+		if err == pathlock.ErrStartAgain {
 			continue
 		}
 
@@ -65,28 +64,25 @@ func (l *Lock) tryOnce(ctx context.Context, waitMode queue.WaitMode) error {
 	return l.tryFlock(waitMode)
 }
 
-func (l *Lock) waitOnce(ctx context.Context) (lostTurn bool, err error) {
+func (l *Lock) waitOnce(ctx context.Context) error {
 	turn, overtook, err := l.waitForTurn(ctx)
 	if overtook || err != nil {
-		return false, err
+		return err
 	}
-	leaveTurn := func() {
-		_ = turn.Leave(l.Mode) // the flock is what the caller asked for
+	caller := pathlock.Caller{OnSysV: l.Queue != nil && l.Queue.OnSysV(), Sparing: true, Inside: l.checkInside}
+	result, err := l.Locker.Wait(ctx, l.Mode, caller)
+	if result.Outcome == pathlock.FileLeft {
+		// Whoever removed a stuck lock expects newcomers to get in.
+		_ = turn.Leave(l.Mode) // the turn ends with this process at the latest
 		turn = queue.NoTurn{}
+		result, err = l.Locker.Outwait(ctx, result)
 	}
-	defer leaveTurn()
-
-	result, err := l.Locker.Wait(ctx, l.Mode, pathlock.Caller{
-		OnSysV:    l.Queue != nil && l.Queue.OnSysV(),
-		Sparing:   true,
-		LeaveTurn: leaveTurn,
-		Inside:    l.checkInside,
-	})
 	if result.File != nil {
 		result.File.Close()
 	}
 	l.afterWait(ctx, err)
-	return result.Outcome == pathlock.LostTurn, err
+	_ = turn.Leave(l.Mode) // the flock is what the caller asked for
+	return err
 }
 
 // checkInside reports whether the caller is, or has come to be, part of a hold that others wait for.
@@ -113,7 +109,7 @@ func (l *Lock) Flock(ctx context.Context, wait bool) (err error) {
 	var pool filelock.Pool
 	var file *filelock.File
 	if wait {
-		file, err = pool.Lock(ctx, l.Mode, filelock.NeverPoll, l.copyDescriptor)
+		file, err = pool.Lock(ctx, l.Mode, l.copyDescriptor)
 	} else {
 		file, err = pool.TryLock(l.Mode, l.copyDescriptor)
 	}

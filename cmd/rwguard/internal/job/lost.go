@@ -11,7 +11,7 @@ import (
 	"github.com/rwguard/rwguard/cmd/rwguard/internal/child"
 	"github.com/rwguard/rwguard/cmd/rwguard/internal/cli"
 	"github.com/rwguard/rwguard/internal/atomicfile"
-	"github.com/rwguard/rwguard/internal/lease"
+	"github.com/rwguard/rwguard/internal/nfslease"
 	"github.com/rwguard/rwguard/rwfile"
 )
 
@@ -23,13 +23,13 @@ type watchdog struct {
 	stopped bool // the command; it may be read once running is done
 }
 
-// startWatchdog makes h's watchdog stop the command before another host can be given the lock.
-func (j *Job) startWatchdog(h *hold) (err error) {
-	w := &h.watchdog
+// startWatchdog makes held's watchdog stop the command before another host can be given the lock.
+func (j *Job) startWatchdog(held *filesRequest) (err error) {
+	w := &held.watchdog
 	var ctx context.Context
 	ctx, w.cancel = context.WithCancel(context.Background())
-	ctx = h.guard.Watch(ctx)
-	terms := lease.TermsOf(ctx)
+	ctx = held.guard.Watch(ctx)
+	terms := ctx.(nfslease.Watched).Terms // as it always is from a guard that is held
 	if terms.Unseen != nil {
 		cli.Say("warning: --stop-if-lost may not see a loss of %s", cli.Describe(terms.Unseen))
 	}

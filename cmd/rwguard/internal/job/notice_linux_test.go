@@ -68,7 +68,7 @@ func captureMessages(t *testing.T) (*io.PipeReader, *io.PipeWriter) {
 }
 
 func requestFile(t *testing.T, w *wait, _ string) request {
-	h := new(hold)
+	h := new(filesRequest)
 	testproc.Check(t, w.job.openFiles(h, w))
 	t.Cleanup(h.close)
 	return h

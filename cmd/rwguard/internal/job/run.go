@@ -27,9 +27,9 @@ func (j *Job) Main(args []string) error {
 
 // run does the job, cleans up, and returns how this process should end.
 func (j *Job) run(runner *child.Runner) child.End {
-	h := new(hold)
-	defer h.close()
-	end, signalled, err := j.acquire(runner, h)
+	held := new(filesRequest)
+	defer held.close()
+	end, signalled, err := j.acquire(runner, held)
 	if signalled {
 		return end
 	}
@@ -37,9 +37,9 @@ func (j *Job) run(runner *child.Runner) child.End {
 		return j.fail(err)
 	}
 
-	r := j.runCommand(runner, h)
-	r.stopped = h.watchdog.end()
-	err = j.release(h, r.end)
+	r := j.runCommand(runner, held)
+	r.stopped = held.watchdog.end()
+	err = j.release(held, r.end)
 	cli.Report(err)
 	if r.stopped || errors.Is(err, rwfile.ErrLost) {
 		return j.endAfterLoss(r)
@@ -64,31 +64,31 @@ func (j *Job) endAfterCommand(r result) child.End {
 	return r.end
 }
 
-// acquire opens and locks the job's files, and makes h ready for the command.
+// acquire opens and locks the job's files, and makes held ready for the command.
 // After a signal or an error nothing is locked.
-func (j *Job) acquire(runner *child.Runner, h *hold) (end child.End, signalled bool, err error) {
+func (j *Job) acquire(runner *child.Runner, held *filesRequest) (end child.End, signalled bool, err error) {
 	w := j.newWait()
-	if err := j.openFiles(h, w); err != nil {
+	if err := j.openFiles(held, w); err != nil {
 		return end, false, err
 	}
-	end, signalled, err = w.forLock(runner, h)
+	end, signalled, err = w.forLock(runner, held)
 	if signalled {
 		return end, true, nil
 	}
 	if err == nil {
-		err = j.prepareCommand(h)
+		err = j.prepareCommand(held)
 	}
 	// This comes last, since a lock may change its backend on the way. It also helps to explain a failure.
 	if j.verbose {
-		for i, c := range h.claims {
+		for i, c := range held.claims {
 			reportBackend(cli.Quote(j.files[i].path), c.Mutex.Backend(), c.Mutex.Fallback())
 		}
 	}
 	return end, false, err
 }
 
-// openFiles gives h a claim for each of the job's files.
-func (j *Job) openFiles(h *hold, w *wait) error {
+// openFiles gives held a claim for each of the job's files.
+func (j *Job) openFiles(held *filesRequest, w *wait) error {
 	for i, f := range j.files {
 		options := slices.Concat(j.options, w.notice(f.path))
 		if j.updates && i == len(j.files)-1 {
@@ -99,43 +99,43 @@ func (j *Job) openFiles(h *hold, w *wait) error {
 		if err != nil {
 			return err
 		}
-		h.claims = append(h.claims, rwfile.Claim{Mutex: m, Mode: f.mode})
+		held.claims = append(held.claims, rwfile.Claim{Mutex: m, Mode: f.mode})
 	}
 	return nil
 }
 
-// prepareCommand sets up what the command inherits, and what watches over it. If that fails it unlocks h.
-func (j *Job) prepareCommand(h *hold) error {
+// prepareCommand sets up what the command inherits, and what watches over it. If that fails it unlocks held.
+func (j *Job) prepareCommand(held *filesRequest) error {
 	// During the wait, an update may have replaced the file that our output goes to.
 	err := stalestdio.Outputs(j.paths(), j.newFile)
 	if err == nil {
-		err = h.attach(j.close)
+		err = held.attach(j.close)
 	}
 	if err == nil && j.stopIfLost {
-		err = j.startWatchdog(h)
+		err = j.startWatchdog(held)
 	}
 	if err != nil {
-		cli.Report(h.guard.Unlock())
+		cli.Report(held.guard.Unlock())
 	}
 	return err
 }
 
-// runCommand runs the job's command under h.
-func (j *Job) runCommand(runner *child.Runner, h *hold) result {
+// runCommand runs the job's command under held.
+func (j *Job) runCommand(runner *child.Runner, held *filesRequest) result {
 	if j.updates {
-		return j.update(runner, h)
+		return j.update(runner, held)
 	}
-	end, err := h.run(runner, j.command)
+	end, err := held.run(runner, j.command)
 	return result{end: end, err: err}
 }
 
-// release ends h after a command that ended as given.
-func (j *Job) release(h *hold, end child.End) error {
+// release ends held after a command that ended as given.
+func (j *Job) release(held *filesRequest, end child.End) error {
 	// A killed command did not get to stop its own children, so they keep the lock as with --keep.
 	if j.keep || end.Killed() && !j.close {
-		return h.guard.Abandon()
+		return held.guard.Abandon()
 	}
-	return h.guard.Unlock()
+	return held.guard.Unlock()
 }
 
 func reportBackend(name string, backend rwfile.Backend, fallback error) {

@@ -9,6 +9,9 @@ import (
 	"github.com/rwguard/rwguard/cmd/rwguard/internal/cli"
 	"github.com/rwguard/rwguard/cmd/rwguard/internal/job/stalestdio"
 	"github.com/rwguard/rwguard/cmd/rwguard/internal/job/update"
+	"github.com/rwguard/rwguard/internal/fspath"
+	"github.com/rwguard/rwguard/internal/inherit"
+	"github.com/rwguard/rwguard/internal/pathlock"
 	"github.com/rwguard/rwguard/rwfile"
 )
 
@@ -41,22 +44,44 @@ func (j *Job) setIfEmpty(word string) error {
 // updated returns the file that an update passes through its filter.
 func (j *Job) updated() file { return j.files[len(j.files)-1] }
 
-// update passes the job's last file, which h holds, through its command.
-func (j *Job) update(runner *child.Runner, h *hold) result {
+// update passes the job's last file, which held holds, through its command.
+func (j *Job) update(runner *child.Runner, held *filesRequest) result {
 	path := j.updated().path
+	filter := j.command
+	var err error
+	filter.KeepOpen, err = outerDescriptors(j.paths())
+	if err != nil {
+		return result{err: err}
+	}
 	u := update.Update{
 		Rules:    j.rules,
-		Filter:   j.command,
+		Filter:   filter,
 		Runner:   runner,
-		Run:      func(c child.Command) (child.End, error) { return h.run(runner, c) },
-		EndWatch: h.watchdog.end,
+		Run:      func(c child.Command) (child.End, error) { return held.run(runner, c) },
+		EndWatch: held.watchdog.end,
 	}
-	done, err := u.Do(h.guard, h.claims[len(h.claims)-1].Mutex, path)
+	done, err := u.Do(held.guard, held.claims[len(held.claims)-1].Mutex, path)
 	if done.SavedAs != "" {
 		_ = stalestdio.Outputs([]string{path}, j.newFile) // or our own message could end up in the saved file
 	}
 	reportUpdate(path, done, err == nil)
 	return result{end: done.End, err: updateError(path, err), replaced: done.Replaced}
+}
+
+// outerDescriptors returns those that carry the holds on paths which this process runs under. Once
+// their taker has gone, they are all that guards a nested update between its filter's end and the rename.
+func outerDescriptors(paths []string) (fds []int, _ error) {
+	for _, path := range paths {
+		target, err := fspath.Resolve(path)
+		if err != nil {
+			return nil, updateError(path, err)
+		}
+		outer := pathlock.OuterOf(target)
+		if outer.State != inherit.Ended {
+			fds = append(fds, outer.Descriptors()...)
+		}
+	}
+	return fds, nil
 }
 
 // updateError words an error of [update.Update.Do] for the user.

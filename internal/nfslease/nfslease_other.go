@@ -1,6 +1,6 @@
 //go:build !linux || portable
 
-package lease
+package nfslease
 
 import (
 	"context"

@@ -1,6 +1,6 @@
 //go:build !portable
 
-package lease
+package nfslease
 
 import (
 	"errors"

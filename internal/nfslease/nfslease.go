@@ -1,9 +1,9 @@
-// Package lease finds out whether a file server has taken a lock away.
+// Package nfslease finds out whether a file server has taken a lock away.
 //
 // An NFSv4 server keeps a client's locks for as long as the client renews its lease. One
 // that was cut off for longer is not told. But Linux's client then refuses to read through
 // the descriptor that had the lock, and that is what this package asks it to do.
-package lease
+package nfslease
 
 import (
 	"context"
@@ -32,15 +32,8 @@ func (t *Terms) Add(other Terms) {
 	}
 }
 
-type termsKey struct{}
-
-// WithTerms lets the command learn the Terms behind a context of Guard.Watch.
-func WithTerms(ctx context.Context, t Terms) context.Context {
-	return context.WithValue(ctx, termsKey{}, t)
-}
-
-// TermsOf returns what [WithTerms] was given.
-func TermsOf(ctx context.Context) Terms {
-	t, _ := ctx.Value(termsKey{}).(Terms)
-	return t
+// A Watched is the context that Guard.Watch returns, with the Terms that the command needs to know.
+type Watched struct {
+	context.Context
+	Terms Terms
 }
