@@ -118,7 +118,7 @@ soak: SEED := $(or $(SEED),$(shell date +%s))
 soak:
 	@echo "to repeat this run: make soak SEED=$(SEED)"
 	$(GO) test -count 1 -v -timeout 2h ./internal/dev/sequences -sequences.time 5m -sequences.seed $(SEED)
-	$(GO) test -count 1 -v -timeout 2h -run '^TestChaos$$' ./internal/dev/chaos -chaos.time 10m -chaos.kills 10000 -chaos.seed $(SEED)
+	$(GO) test -count 1 -v -timeout 2h -run '^TestChaos' ./internal/dev/chaos -chaos.time 10m -chaos.kills 10000 -chaos.seed $(SEED)
 
 bench:
 	$(GO) run ./internal/dev/bench
