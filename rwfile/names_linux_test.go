@@ -21,6 +21,11 @@ import (
 
 // These are about holds whose file has several names, or whose name has had several files.
 
+func writeNew(_ io.ReaderAt, _ fs.FileInfo, new io.Writer) error {
+	_, err := io.WriteString(new, "new")
+	return err
+}
+
 func sibling(t *testing.T, path, base string) string {
 	return tracked(t, filepath.Join(filepath.Dir(path), base))
 }

@@ -34,11 +34,6 @@ func TestRewriteUnderAHoldSeesTheLatestFileAndStaysAlone(t *testing.T) {
 	})
 }
 
-func writeNew(_ io.ReaderAt, _ fs.FileInfo, new io.Writer) error {
-	_, err := io.WriteString(new, "new")
-	return err
-}
-
 func TestRewriteOfAReservedFileThatTheHolderHasMadeStaysAlone(t *testing.T) {
 	path := newPath(t)
 	m, err := Open(path, WithReservation())
