@@ -5,6 +5,8 @@ import (
 	"sync"
 	"sync/atomic"
 	"time"
+
+	"github.com/rwguard/rwguard/internal/inspect"
 )
 
 // A notice is the call of [WithWaitNotice]'s function for one wait. The zero notice has not been started.
@@ -57,7 +59,10 @@ func (b *binding) statusSince(due time.Time, over *atomic.Bool) Status {
 	defer inspecting.Unlock()
 	if !over.Load() && !b.latest.begun.After(due) {
 		b.latest.begun = time.Now()
-		b.latest.status, _ = statusOf(b.path) // a zero Status says that we cannot tell
+		b.latest.status = Status{} // which says that we cannot tell
+		if p, err := b.path.Resolve(); err == nil {
+			b.latest.status = statusFrom(p, inspect.ForNotice(p))
+		}
 	}
 	return b.latest.status.clone()
 }

@@ -207,6 +207,9 @@ func unlessRefused(missing pathlock.IfMissing) Option {
 // that a program can say whom it is waiting for. fn runs on another goroutine,
 // and the call that waits does not return while it does. If fn refers to its
 // [Mutex], that stays reachable and must be closed.
+//
+// [Status.Summary] words the status. So that a crowd can afford it, it lists the
+// Waiters only while at most 32 wait, and heirs only if no other holder is found.
 func WithWaitNotice(after time.Duration, fn func(Status)) Option {
 	return func(c *config) error {
 		if fn == nil || after < 0 {

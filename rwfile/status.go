@@ -54,7 +54,8 @@ type Status struct {
 	Holders []Holder
 	// Partial is set if there may be holders that cannot be seen, even though State
 	// is StateFree: in a container, on FUSE, 9p or a network file system, and wherever
-	// the system does not show locks. Only trying the lock tells for sure.
+	// the system does not show locks. Only trying the lock tells for sure. It is also
+	// set if a holder cannot be found, or is named on the kernel's word alone, which may be stale.
 	Partial bool
 	// Waiting is how many processes wait, or Unknown.
 	Waiting int
@@ -72,6 +73,8 @@ type Status struct {
 	// Elsewhere is set if the lock is held on another host. On a network file
 	// system a holder can go unseen, so there State is never StateFree.
 	Elsewhere bool
+
+	onlyHidden bool // Partial only for want of rights on this host
 }
 
 // A Holder is a process that holds a lock, through this package or by a plain flock.
@@ -92,26 +95,18 @@ type Holder struct {
 // Inspect describes the lock named by path. It takes no lock and creates
 // nothing. Only Linux can tell more than the path and backend.
 func Inspect(path string) (Status, error) {
-	o, err := fspath.New(path)
+	p, err := inspect.Resolve(path)
 	if err != nil {
 		return Status{}, pathError("inspect", path, err)
 	}
-	s, err := statusOf(o)
-	return s, pathError("inspect", path, err)
+	return statusFrom(p, inspect.InFull(p)), nil
 }
 
-func statusOf(o *fspath.Path) (Status, error) {
-	p, err := o.Resolve()
-	if err != nil {
-		return Status{}, err
-	}
-	r := inspect.InFull(p)
+func statusFrom(p *fspath.Resolved, r inspect.Report) Status {
 	s := Status{
-		Path: p.Real, Policy: r.Policy, Waiting: max(r.Waiting, Unknown), OtherQueue: r.OtherQueue, Elsewhere: r.Elsewhere,
-		Holders: holders(r.Holders), Waiters: holders(r.Waiters), Stopped: holders(r.Stopped), Partial: r.Partial,
+		Path: p.Real, Missing: r.Missing, Policy: r.Policy, Waiting: max(r.Waiting, Unknown), OtherQueue: r.OtherQueue, Elsewhere: r.Elsewhere,
+		Holders: holders(r.Holders), Waiters: holders(r.Waiters), Stopped: holders(r.Stopped), Partial: r.Partial, onlyHidden: !r.OutOfSight,
 	}
-	_, err = fspath.StatPath(p.Real)
-	s.Missing = fspath.IsGone(err)
 	switch {
 	case r.Held == filelock.Exclusive:
 		s.State = StateWrite
@@ -126,7 +121,7 @@ func statusOf(o *fspath.Path) (Status, error) {
 	if r.OnSideFiles {
 		s.Backends = append(s.Backends, Flock)
 	}
-	return s, nil
+	return s
 }
 
 func holders(processes []inspect.Process) (list []Holder) {

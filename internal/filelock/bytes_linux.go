@@ -27,6 +27,13 @@ func (f *File) BytesLocked(offset, n int64) bool {
 	return f.byteLock(unix.F_OFD_GETLK, &rival) && rival.Type != unix.F_UNLCK
 }
 
+// LockedByteFrom returns a byte at or after offset that another File has locked.
+func (f *File) LockedByteFrom(offset int64) (locked int64, found bool) {
+	rival := unix.Flock_t{Type: unix.F_WRLCK, Start: offset}
+	found = f.byteLock(unix.F_OFD_GETLK, &rival) && rival.Type != unix.F_UNLCK
+	return rival.Start, found
+}
+
 func (f *File) byteLock(command int, lock *unix.Flock_t) bool {
 	return f.kind.Local() && unix.FcntlFlock(uintptr(f.fd), command, lock) == nil
 }

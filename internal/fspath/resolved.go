@@ -59,7 +59,19 @@ func (e Entry) SideFile(role string) string {
 	if len(stem) > maxStem {
 		stem = digest(stem)
 	}
-	return under(strings.TrimSuffix(e.Dir, string(filepath.Separator)), "."+stem+".rwguard-"+role)
+	return under(strings.TrimSuffix(e.Dir, string(filepath.Separator)), "."+stem+sideFileInfix+role)
+}
+
+const sideFileInfix = ".rwguard-"
+
+// CutSideFile returns the path of the file that path is a side file of, or else path.
+func CutSideFile(path string) (file string, isSideFile bool) {
+	dir, base := filepath.Split(path)
+	end := strings.LastIndex(base, sideFileInfix)
+	if end < 2 || base[0] != '.' {
+		return path, false
+	}
+	return dir + base[1:end], true
 }
 
 // A Resolved is what a path meant when it was looked at.
@@ -122,6 +134,17 @@ func Resolve(path string) (*Resolved, error) {
 		return nil, err
 	}
 	return p.Resolve()
+}
+
+// ResolveAsGiven is [Resolve] for a path that has no symlinks but one of /proc, whose text does not say where it leads.
+func ResolveAsGiven(path string) (r *Resolved, err error) {
+	r = &Resolved{Anchored: path, Real: path}
+	r.Entry, r.Spelled, err = entryOf(path)
+	if err != nil {
+		return nil, err
+	}
+	r.Network = kindAt(r.Dir).Remote()
+	return r, nil
 }
 
 // Resolve returns what the path means now.

@@ -27,6 +27,9 @@ const (
 
 func prefixOf(mark int64) int64 { return mark &^ (markRandom | markWriteBit) }
 
+// IsMark reports whether a descriptor's offset is that of a hold which was passed to a child.
+func IsMark(offset int64) bool { return prefixOf(offset) == markPrefix }
+
 // A Token is a hold in the form that children inherit.
 type Token struct {
 	locks []*filelock.File

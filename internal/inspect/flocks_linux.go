@@ -3,9 +3,9 @@
 package inspect
 
 import (
-	"errors"
-	"io/fs"
+	"os"
 	"slices"
+	"sync"
 
 	"golang.org/x/sys/unix"
 
@@ -16,29 +16,43 @@ import (
 
 // flocks are the rows of the kernel's table for one file.
 type flocks struct {
-	path          string
-	id            fspath.ID       // zero if the file is missing
-	devices       []procfs.Device // that its rows may show
+	path   string
+	id     fspath.ID     // zero if the file is missing
+	device procfs.Device // as stat gives it
+	// mountDevice is what rows show on btrfs and overlayfs. The files of several subvolumes
+	// or layers have it, and repeat each other's inode numbers.
+	mountDevice   func() procfs.Device
 	held, waiters []procfs.Lock
 }
 
-func flocksOn(path string, table []procfs.Lock) *flocks {
-	f := &flocks{path: path}
-	fd, err := unix.Open(path, unix.O_PATH|unix.O_CLOEXEC, 0)
+// flocksOn finds no rows for a file that cannot be looked at. For the lock's own file, survey says that it cannot tell.
+func (v *view) flocksOn(path string) (*flocks, error) {
+	f := &flocks{path: path, mountDevice: sync.OnceValue(func() procfs.Device { return mountDeviceOf(path) })}
+	st, err := fspath.StatPath(path)
 	if err != nil {
-		return f
-	}
-	defer unix.Close(fd)
-	st, err := fspath.StatOpen(fd)
-	if err != nil {
-		return f
+		return f, err
 	}
 	f.id = st.ID
-	f.devices = []procfs.Device{procfs.DeviceOf(st.ID.Dev)}
-	if mount, ok := procfs.MountOf(fd); ok && mount.Device != f.devices[0] {
-		f.devices = append(f.devices, mount.Device)
-	}
-	for _, l := range table {
+	f.device = procfs.DeviceOf(st.ID.Dev)
+	v.fill(f)
+	return f, nil
+}
+
+// flocksOnSideFile takes a side file that cannot be looked at for a missing one: FILE tells the main part.
+func (v *view) flocksOnSideFile(path string) *flocks {
+	f, _ := v.flocksOn(path)
+	return f
+}
+
+// flocksOfRow is for a file that is known only from the table.
+func (v *view) flocksOfRow(l procfs.Lock) *flocks {
+	f := &flocks{id: fspath.ID{Ino: l.Inode}, device: l.Device, mountDevice: func() procfs.Device { return l.Device }}
+	v.fill(f)
+	return f
+}
+
+func (v *view) fill(f *flocks) {
+	for _, l := range v.rows[f.id.Ino] {
 		switch {
 		case !f.covers(l):
 		case l.Waiting:
@@ -47,41 +61,78 @@ func flocksOn(path string, table []procfs.Lock) *flocks {
 			f.held = append(f.held, l)
 		}
 	}
-	if len(f.devices) > 1 && len(f.held) > 0 {
-		f.dropNamesakes()
-	}
-	return f
-}
-
-func (f *flocks) covers(l procfs.Lock) bool {
-	return l.Inode == f.id.Ino && slices.Contains(f.devices, l.Device)
-}
-
-// dropNamesakes forgets the rows that prove to be another file's. The
-// subvolumes of btrfs repeat inode numbers, and show one device in the table.
-func (f *flocks) dropNamesakes() {
-	ours := make(map[procfs.Lock]bool)
-	for _, pid := range procfs.PIDs() {
-		open, _ := procfs.LockedAmong(pid, f.mayBeAt)
-		for _, d := range open {
-			if f.covers(d.Lock) {
-				ours[d.Lock] = ours[d.Lock] || leadsTo(d.Link, f.id)
-			}
-		}
-	}
-	f.held = slices.DeleteFunc(f.held, func(l procfs.Lock) bool {
-		isOurs, seen := ours[l]
-		return seen && !isOurs
-	})
-	if len(f.held) == 0 {
+	hadRows := len(f.held) > 0
+	f.held = slices.DeleteFunc(f.held, func(l procfs.Lock) bool { return f.isInDoubt(l) && v.isOfNamesake(f, l) })
+	if hadRows && len(f.held) == 0 {
 		f.waiters = nil
 	}
 }
 
-// mayBeAt is a quick test that most descriptors of other files fail.
-func (f *flocks) mayBeAt(link string) bool {
-	inode, ok := fspath.CachedInode(link)
-	return !ok || inode == f.id.Ino
+// mountDeviceOf returns zero, which no row has, if the mount cannot be found.
+func mountDeviceOf(path string) procfs.Device {
+	fd, err := unix.Open(path, unix.O_PATH|unix.O_CLOEXEC, 0)
+	if err != nil {
+		return procfs.Device{}
+	}
+	defer unix.Close(fd)
+	mount, _ := procfs.MountOf(fd)
+	return mount.Device
+}
+
+// covers reports whether l is, or may be, on f's file.
+func (f *flocks) covers(l procfs.Lock) bool {
+	return f.id.Ino != 0 && l.Inode == f.id.Ino && (l.Device == f.device || l.Device == f.mountDevice())
+}
+
+// isInDoubt reports whether a row that f covers could as well be another file's.
+func (f *flocks) isInDoubt(l procfs.Lock) bool { return l.Device != f.device }
+
+// isOfNamesake reports whether the descriptors that have l are all seen to be on another file than f's.
+func (v *view) isOfNamesake(f *flocks, l procfs.Lock) bool {
+	files, _ := f.mayBeOpenIn(l.PID) // without any, the row stays in doubt
+	held := heldAmong(files)
+	if len(held) == 0 && v.reach == searchAll {
+		held = heldAmong(v.opened(f.id.Ino))
+	}
+	held = slices.DeleteFunc(held, func(h heldFile) bool { return h.Lock != l })
+	return len(held) > 0 && !slices.ContainsFunc(held, f.isHeldBy)
+}
+
+// isHeldBy reports whether h is on f's file.
+func (f *flocks) isHeldBy(h heldFile) bool {
+	return f.covers(h.Lock) && (!f.isInDoubt(h.Lock) || leadsTo(h.Link, f.id))
+}
+
+// heldAmong returns those of files that have a flock on f's file now.
+func (f *flocks) heldAmong(files []openFile) []heldFile {
+	return slices.DeleteFunc(heldAmong(files), func(h heldFile) bool { return !f.isHeldBy(h) })
+}
+
+// mayBeOpenIn returns the descriptors of pid that have, or may have, f's inode number.
+func (f *flocks) mayBeOpenIn(pid int) (files []openFile, err error) {
+	links, err := procfs.Descriptors(pid)
+	for _, link := range links {
+		if inode := inodeAt(link); inode == f.id.Ino || inode == unknownInode {
+			files = append(files, openFile{pid, link})
+		}
+	}
+	if err == nil && len(links) > 0 && len(files) == len(links) {
+		// Root without capabilities may list another user's descriptors, but not follow them.
+		_, err = os.Readlink(links[0])
+	}
+	return files, err
+}
+
+// isOpenIn reports whether pid has f's file open. The error says that it cannot be seen.
+func (f *flocks) isOpenIn(pid int) (bool, error) {
+	files, err := f.mayBeOpenIn(pid)
+	return slices.ContainsFunc(files, func(o openFile) bool { return leadsTo(o.link, f.id) }), err
+}
+
+// isLockedBy reports whether pid is seen to have a flock on f's file now.
+func (f *flocks) isLockedBy(pid int) bool {
+	files, _ := f.mayBeOpenIn(pid) // what is hidden is not seen
+	return len(f.heldAmong(files)) > 0
 }
 
 func leadsTo(link string, file fspath.ID) bool {
@@ -99,60 +150,6 @@ func (f *flocks) takers() (pids []int) {
 	return pids
 }
 
-// holders returns the takers of the locks, and for a taker that is gone, whoever inherited its lock.
-func (f *flocks) holders() (mode filelock.Mode, found []Process) {
-	takers := make(map[int]bool)
-	lookForHeirs := f.devices != nil && !procfs.ListsDeadTakers()
-	for _, l := range f.held {
-		mode = max(mode, filelock.ModeOf(l.Exclusive))
-		if takers[l.PID] {
-			continue
-		}
-		p, stillHolds := f.liveTaker(l)
-		if !stillHolds {
-			lookForHeirs = true
-			continue
-		}
-		takers[l.PID] = true
-		found = append(found, p)
-	}
-	if lookForHeirs {
-		for _, p := range f.heirs(takers) {
-			mode = max(mode, p.Mode)
-			found = append(found, p)
-		}
-	}
-	slices.SortFunc(found, func(a, b Process) int { return a.PID - b.PID })
-	return mode, found
-}
-
-// liveTaker returns the process that took l, and whether it still has it.
-func (f *flocks) liveTaker(l procfs.Lock) (Process, bool) {
-	open, err := f.openIn(l.PID)
-	p, alive := process(l.PID, filelock.ModeOf(l.Exclusive))
-	// Another user's descriptors are hidden, so there we take the table's word.
-	return p, alive && (len(open) > 0 || errors.Is(err, fs.ErrPermission))
-}
-
-// heirs returns the processes that have a lock which none of takers took.
-func (f *flocks) heirs(takers map[int]bool) (found []Process) {
-	for _, pid := range procfs.PIDs() {
-		open, _ := f.openIn(pid)
-		i := slices.IndexFunc(open, func(d procfs.Descriptor) bool { return !takers[d.PID] })
-		if i < 0 || takers[pid] {
-			continue
-		}
-		if p, ok := process(pid, filelock.ModeOf(open[i].Exclusive)); ok {
-			p.Heir = open[i].PID != pid
-			found = append(found, p)
-		}
-	}
-	return found
-}
-
-func (f *flocks) openIn(pid int) ([]procfs.Descriptor, error) {
-	open, err := procfs.LockedAmong(pid, f.mayBeAt)
-	return slices.DeleteFunc(open, func(d procfs.Descriptor) bool {
-		return !f.covers(d.Lock) || len(f.devices) > 1 && !leadsTo(d.Link, f.id)
-	}), err
+func (f *flocks) hasWaiter(pid int) bool {
+	return slices.ContainsFunc(f.waiters, func(l procfs.Lock) bool { return l.PID == pid })
 }

@@ -19,12 +19,21 @@ func HeadOf(target *fspath.Resolved) (head Head) {
 		return Head{Age: procfs.Age(set.HeadPID)}
 	}
 
-	table, _ := procfs.Locks()
-	file := flocksOn(target.Anchored, table)
+	if set.Policy != ipc.Stepwise {
+		if waited, known := queue.HeadHasWaited(sharing); known {
+			return Head{Age: waited}
+		}
+	}
+
+	v, err := newView(searchNone)
+	if err != nil {
+		return Head{Age: procfs.Age(set.HeadPID)}
+	}
+	file, _ := v.flocksOn(target.Anchored) // without rows, the reader goes by its own wait
 	head.AtLimit = set.Policy == ipc.Stepwise && len(file.held) >= set.Permits
 
 	// It waits for the permits, for the main lock with the entry lock, or for the file with its turn.
-	pids := append(flocksOn(target.SideFile(queue.EntryRole), table).takers(), set.HeadPID)
+	pids := append(v.flocksOnSideFile(target.SideFile(queue.EntryRole)).takers(), set.HeadPID)
 	for _, l := range file.waiters {
 		pids = append(pids, l.PID)
 	}

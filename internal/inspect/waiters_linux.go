@@ -7,7 +7,6 @@ import (
 	"os"
 	"path/filepath"
 	"slices"
-	"strconv"
 	"strings"
 
 	"github.com/rwguard/rwguard/internal/filelock"
@@ -17,63 +16,51 @@ import (
 	"github.com/rwguard/rwguard/ipc"
 )
 
-// A search looks for the processes that wait for one lock. It names nobody who may be waiting for another.
-type search struct {
-	target *fspath.Resolved
-	flocks []*flocks // of the file and its side files
-	// inTable are the processes that the kernel's table shows waiting, for whichever file.
-	inTable map[int]bool
-	// onSemaphores is how many sleep on the lock's semaphores.
-	onSemaphores int
-	// queued remembers, by path, whether anybody may sleep on another file's semaphores.
-	queued map[string]bool
-}
-
-func newSearch(target *fspath.Resolved, table []procfs.Lock) *search {
-	s := &search{target: target, inTable: make(map[int]bool), queued: make(map[string]bool)}
-	for _, l := range table {
-		if l.Waiting {
-			s.inTable[l.PID] = true
-		}
-	}
-	return s
-}
+// The search for waiters names nobody who may be waiting for another lock.
 
 // addWaiters sets Waiters, and counts those that the kernel's table leaves out.
-func (r *Report) addWaiters(s *search) {
-	found := s.sleepers()
-	if found.unclear && !r.Free { // scripts wait for a free lock with no waiters
-		r.Waiting = -1
+func (s *survey) addWaiters() {
+	found := s.unlistedWaiters()
+	if found.unclear && !s.Free { // scripts wait for a free lock with no waiters
+		s.Waiting = -1
 	}
-	if r.Waiting >= 0 {
-		r.Waiting += len(found.inFlock)
+	if s.Waiting >= 0 {
+		s.Waiting += len(found.inFlock)
 	}
-	// One who has the turn passes for the holder, if that cannot be seen.
-	r.Holders = slices.DeleteFunc(r.Holders, func(p Process) bool { return slices.Contains(found.inFlock, p.PID) })
 
-	pids := slices.Concat(s.listed(), found.inFlock, found.onSemaphores)
-	for _, p := range r.Stopped {
+	pids := slices.Concat(s.listedWaiters(), found.inFlock, found.onSemaphores)
+	for _, p := range s.Stopped {
 		if p.Mode == 0 {
 			pids = append(pids, p.PID)
 		}
 	}
 	slices.Sort(pids)
 	for _, pid := range slices.Compact(pids) {
-		if p, ok := process(pid, 0); ok {
-			r.Waiters = append(r.Waiters, p)
+		if hasPID(s.Holders, pid) && !s.holdsAndWaits(pid) {
+			continue // it has gone from the one to the other while we looked
+		}
+		if p, live := s.process(pid, 0); live {
+			p.Started = s.startOf(p)
+			s.Waiters = append(s.Waiters, p)
 		}
 	}
-	if r.Waiting >= 0 {
-		r.Waiting = max(r.Waiting, len(r.Waiters))
+	slices.SortFunc(s.Waiters, oldestFirst)
+	if s.Waiting >= 0 {
+		s.Waiting = max(s.Waiting, len(s.Waiters))
 	}
+}
+
+// holdsAndWaits reports whether pid does both at once, as a program with several goroutines can.
+func (s *survey) holdsAndWaits(pid int) bool {
+	return s.file.isLockedBy(pid) && procfs.SleepOf(pid) != procfs.Sleep{} && s.file.isLockedBy(pid)
 }
 
 // oldestFirst orders processes by their start. Within one tick of the clock, the pids tell.
 func oldestFirst(a, b Process) int { return cmp.Or(a.Started.Compare(b.Started), a.PID-b.PID) }
 
-// listed returns the waiters that are in the kernel's table.
-func (s *search) listed() (pids []int) {
-	for _, f := range s.flocks {
+// listedWaiters returns those that are in the kernel's table.
+func (s *survey) listedWaiters() (pids []int) {
+	for _, f := range s.all() {
 		for _, l := range f.waiters {
 			if !f.isCancelledWait(l.PID) {
 				pids = append(pids, l.PID)
@@ -88,8 +75,53 @@ func (f *flocks) isCancelledWait(pid int) bool {
 	return pid == os.Getpid() && filelock.CancelledWaits(f.id) > 0
 }
 
-// sleepers are the waiters that are not in the kernel's table.
-type sleepers struct {
+// A sleeper is a process that waits for some lock.
+type sleeper struct {
+	pid int
+	procfs.Sleep
+	unlocked []unlockedFile
+}
+
+// An unlockedFile is one that a sleeper has open without a flock.
+type unlockedFile struct {
+	link, path string
+	inode      uint64
+}
+
+func findSleepers() (found []sleeper) {
+	for _, pid := range procfs.PIDs() {
+		sleep := procfs.SleepOf(pid)
+		sleep.OnSemaphores = sleep.OnSemaphores && procfs.SharesSemaphores(pid)
+		if sleep != (procfs.Sleep{}) {
+			found = append(found, sleeper{pid, sleep, unlockedFilesOf(pid)})
+		}
+	}
+	return found
+}
+
+// unlockedFilesOf leaves out pipes and sockets. What cannot be read has been closed since.
+func unlockedFilesOf(pid int) (files []unlockedFile) {
+	links, _ := procfs.Descriptors(pid)
+	for _, link := range links {
+		path, _ := os.Readlink(link)
+		if !filepath.IsAbs(path) {
+			continue
+		}
+		if _, locked := procfs.LockAt(link); !locked {
+			files = append(files, unlockedFile{link, strings.TrimSuffix(path, fspath.DeletedSuffix), inodeAt(link)})
+		}
+	}
+	return files
+}
+
+// mayBeLockFile leaves out standard streams, /dev/null, and the files that the Go runtime keeps open.
+func (f unlockedFile) mayBeLockFile() bool {
+	isStandard := slices.Contains([]string{"0", "1", "2"}, filepath.Base(f.link))
+	return !isStandard && f.path != os.DevNull && !strings.HasPrefix(f.path, "/sys/fs/cgroup/")
+}
+
+// unlisted are the waiters that are not in the kernel's table.
+type unlisted struct {
 	onSemaphores []int
 	// inFlock wait behind a lock whose taker is not in our PID namespace. The table hides them with it.
 	inFlock []int
@@ -97,83 +129,68 @@ type sleepers struct {
 	unclear bool
 }
 
-func (s *search) sleepers() (found sleepers) {
-	tableHides := !procfs.ListsDeadTakers()
-	if s.onSemaphores == 0 && !tableHides {
+func (s *survey) unlistedWaiters() (found unlisted) {
+	if s.onSemaphores() == 0 && s.listsAll {
 		return found
 	}
-	for _, pid := range procfs.PIDs() {
-		sleep := procfs.SleepOf(pid)
-		gaveUp := slices.ContainsFunc(s.flocks, func(f *flocks) bool { return f.isCancelledWait(pid) })
-		inHiddenFlock := sleep.InFlock && tableHides && !s.inTable[pid] && !gaveUp
-		onSemaphores := sleep.OnSemaphores && s.onSemaphores > 0 && procfs.SharesSemaphores(pid)
-		if !inHiddenFlock && !onSemaphores {
+	files := s.all()
+	for _, sleeper := range s.sleepers() {
+		hasOurs, others := s.sortOut(sleeper.unlocked, files)
+		if !hasOurs {
 			continue
 		}
-		hasOurs, others := s.openFiles(pid)
+		inHiddenFlock := sleeper.InFlock && !s.listsAll && !s.isAccountedFor(sleeper.pid)
+		onSemaphores := sleeper.OnSemaphores && s.onSemaphores() > 0
 		switch {
-		case !hasOurs:
 		case onSemaphores && !slices.ContainsFunc(others, s.mayHaveQueue):
-			found.onSemaphores = append(found.onSemaphores, pid)
+			found.onSemaphores = append(found.onSemaphores, sleeper.pid)
 		case inHiddenFlock && len(others) == 0:
-			found.inFlock = append(found.inFlock, pid)
+			found.inFlock = append(found.inFlock, sleeper.pid)
 		case inHiddenFlock:
 			found.unclear = true
 		}
 	}
-	if len(found.onSemaphores) > s.onSemaphores {
+	if len(found.onSemaphores) > s.onSemaphores() {
 		// Some sleep on semaphores that belong to no file, and we cannot tell which.
 		found.onSemaphores = nil
 	}
 	return found
 }
 
-// openFiles reports whether pid has one of the lock's files open without holding
-// it, and returns the paths of the other files that it could be waiting for.
-func (s *search) openFiles(pid int) (hasOurs bool, others []string) {
-	links, _ := procfs.Descriptors(pid)
-	for _, link := range links {
-		path, _ := os.Readlink(link)
-		path = strings.TrimSuffix(path, fspath.DeletedSuffix)
-		isOurs := path == s.target.Real || slices.ContainsFunc(s.flocks, func(f *flocks) bool { return f.mayBeAt(link) && leadsTo(link, f.id) })
-		if !isOurs && !mayBeLockFile(link, path) {
-			continue
+// isAccountedFor reports whether the table shows what pid waits for, or it is this process and has given up.
+func (s *survey) isAccountedFor(pid int) bool {
+	inTable := slices.ContainsFunc(s.table, func(l procfs.Lock) bool { return l.Waiting && l.PID == pid })
+	return inTable || slices.ContainsFunc(s.all(), func(f *flocks) bool { return f.isCancelledWait(pid) })
+}
+
+// sortOut reports whether one of a sleeper's files is among ours, and returns the paths of the others that it could be waiting for.
+func (s *survey) sortOut(files []unlockedFile, ours []*flocks) (hasOurs bool, others []string) {
+	for _, file := range files {
+		isSame := func(f *flocks) bool {
+			return (file.inode == f.id.Ino || file.inode == unknownInode) && leadsTo(file.link, f.id)
 		}
-		if _, holds := procfs.LockAt(link); holds {
-			continue
-		}
-		if isOurs {
+		switch {
+		case file.path == s.target.Real, slices.ContainsFunc(ours, isSame):
 			hasOurs = true
-		} else {
-			others = append(others, path)
+		case file.mayBeLockFile():
+			others = append(others, file.path)
 		}
 	}
 	return hasOurs, others
 }
 
-// mayBeLockFile leaves out pipes, sockets, standard streams, /dev/null, and the files that the Go runtime keeps open.
-func mayBeLockFile(link, path string) bool {
-	const firstAfterStdio = 3
-	fd, _ := strconv.Atoi(filepath.Base(link))
-	return fd >= firstAfterStdio && filepath.IsAbs(path) && path != os.DevNull && !strings.HasPrefix(path, "/sys/fs/cgroup/")
-}
-
 // mayHaveQueue reports whether anybody may sleep on the semaphores of the file at path.
-func (s *search) mayHaveQueue(path string) bool {
-	queued, known := s.queued[path]
+func (v *view) mayHaveQueue(path string) bool {
+	queued, known := v.queued[path]
 	if !known {
 		queued = mayHaveQueue(path)
-		s.queued[path] = queued
+		v.queued[path] = queued
 	}
 	return queued
 }
 
 func mayHaveQueue(path string) bool {
-	given, err := fspath.New(path)
-	if err != nil {
-		return true
-	}
-	p, err := given.Resolve()
+	p, err := fspath.Resolve(path)
 	if err != nil {
 		return true
 	}

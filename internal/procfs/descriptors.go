@@ -25,17 +25,9 @@ func Descriptors(pid int) ([]string, error) {
 }
 
 // LockedDescriptors returns the descriptors of pid that hold a flock.
-func LockedDescriptors(pid int) ([]Descriptor, error) {
-	return LockedAmong(pid, func(string) bool { return true })
-}
-
-// LockedAmong is [LockedDescriptors] for those whose link is wanted. It saves reading about the others.
-func LockedAmong(pid int, wanted func(link string) bool) (found []Descriptor, err error) {
+func LockedDescriptors(pid int) (found []Descriptor, err error) {
 	links, err := Descriptors(pid)
 	for _, link := range links {
-		if !wanted(link) {
-			continue
-		}
 		info, err := infoAt(link)
 		if os.IsPermission(err) {
 			return nil, err
@@ -49,10 +41,28 @@ func LockedAmong(pid int, wanted func(link string) bool) (found []Descriptor, er
 }
 
 // LockAt returns the flock that is held through one of the links of [Descriptors].
-func LockAt(link string) (Lock, bool) {
-	info, _ := infoAt(link)
+func LockAt(link string) (Descriptor, bool) {
+	info, _ := infoAt(link) // it has been closed, or is hidden
 	d, ok := parseDescriptor(string(info))
-	return d.Lock, ok
+	d.Link = link
+	return d, ok
+}
+
+// HasOnlyStandardStreams reports whether pid is known to have no more than three descriptors.
+// Since Linux 6.2 anybody may see their number, as the size of their directory.
+func HasOnlyStandardStreams(pid int) bool {
+	info, err := os.Stat(fmt.Sprintf("/proc/%d/fd", pid))
+	return err == nil && 0 < info.Size() && info.Size() <= 3
+}
+
+// RootOf returns the path under which absolute paths mean what they do to pid.
+func RootOf(pid int) string { return fmt.Sprintf("/proc/%d/root", pid) }
+
+// IsThroughRoot reports whether path begins with a result of [RootOf].
+func IsThroughRoot(path string) bool {
+	var pid int
+	_, err := fmt.Sscanf(path, "/proc/%d/root/", &pid)
+	return Available && err == nil && strings.HasPrefix(path, RootOf(pid)+"/")
 }
 
 func infoAt(link string) ([]byte, error) {

@@ -1,7 +1,6 @@
 package procfs
 
 import (
-	"bytes"
 	"errors"
 	"fmt"
 	"io/fs"
@@ -9,7 +8,6 @@ import (
 	"slices"
 	"strconv"
 	"strings"
-	"time"
 )
 
 // A Process is a live process with its effective ids.
@@ -73,38 +71,6 @@ func Command(pid int) []string {
 		return nil
 	}
 	return strings.Split(strings.TrimSuffix(string(text), "\x00"), "\x00")
-}
-
-// An Origin is where and when a process began.
-type Origin struct {
-	Parent int
-	Start  time.Duration // since the machine started; zero if unknown
-}
-
-// OriginOf returns the zero Origin if pid is gone.
-func OriginOf(pid int) Origin {
-	const parentField, startField = 1, 19 // counted after the name
-	const tick = 10 * time.Millisecond
-	stat, _ := readFile(fmt.Sprintf("/proc/%d/stat", pid))
-	fields := strings.Fields(string(stat[bytes.LastIndexByte(stat, ')')+1:]))
-	if len(fields) <= startField {
-		return Origin{}
-	}
-	parent, _ := strconv.Atoi(fields[parentField])
-	ticks, _ := strconv.ParseInt(fields[startField], 10, 64)
-	return Origin{Parent: parent, Start: time.Duration(ticks) * tick}
-}
-
-// Age returns how long ago pid started, or zero.
-func Age(pid int) time.Duration {
-	start := OriginOf(pid).Start
-	uptime, _ := readFile("/proc/uptime")
-	seconds, _, _ := strings.Cut(string(uptime), " ")
-	now, err := time.ParseDuration(seconds + "s")
-	if err != nil || start == 0 {
-		return 0
-	}
-	return max(0, now-start)
 }
 
 // IPCNamespace returns the number of this process's IPC namespace, or zero.

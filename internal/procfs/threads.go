@@ -12,8 +12,7 @@ type Sleep struct{ OnSemaphores, InFlock bool }
 // SleepOf goes by the kernel functions that the threads of pid sleep in.
 // The kernel names them only to the same user and to root.
 func SleepOf(pid int) (s Sleep) {
-	threads, _ := numbers(fmt.Sprintf("/proc/%d/task", pid))
-	for _, thread := range threads {
+	for _, thread := range threadsOf(pid) {
 		text, _ := readFile(fmt.Sprintf("/proc/%d/task/%d/wchan", pid, thread))
 		function := string(text)
 		s.OnSemaphores = s.OnSemaphores || strings.Contains(function, "semtimedop")

@@ -145,7 +145,12 @@ func (q *flockQueue) tryLock(s sideFile, mode filelock.Mode) (*filelock.File, er
 
 func (q *flockQueue) waitForMain(ctx context.Context, mode filelock.Mode) (*filelock.File, error) {
 	open := func(writable bool) (*filelock.File, error) { return q.open(q.main.path, writable) }
-	return q.lockAtPath(q.main, func() (*filelock.File, error) { return q.main.Lock(ctx, mode, open) })
+	return q.lockAtPath(q.main, func() (*filelock.File, error) {
+		request := q.main.Request(ctx, mode, open)
+		takeDown := q.postIfLong(ctx, request)
+		defer takeDown()
+		return request.Finish(ctx)
+	})
 }
 
 // lockAtPath repeats lock until what it has locked is still the queue's side file.

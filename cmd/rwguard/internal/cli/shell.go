@@ -5,6 +5,8 @@ import (
 	"runtime"
 	"strings"
 	"unicode"
+
+	"github.com/rwguard/rwguard/internal/display"
 )
 
 // SystemLine returns what to type for this system's shell to make exactly these words.
@@ -37,7 +39,7 @@ func shellWord(arg string) string {
 	switch {
 	case strings.HasSuffix(arg, "\n"): // which $(...) would drop
 		return "$'" + inOctal(arg) + "'"
-	case Escape(arg) != arg: // dash has no $'...'
+	case display.Escape(arg) != arg: // dash has no $'...'
 		return `"$(printf '` + inOctal(arg) + `')"`
 	case isPlain(arg, "%+,-./:=@_") && arg[0] != '=': // zsh expands =word
 		return arg
@@ -65,7 +67,7 @@ func cmdWord(arg string) string {
 	}
 	var b strings.Builder
 	backslashes := 0 // those before a quote must be doubled
-	for _, r := range Escape(arg) {
+	for _, r := range display.Escape(arg) {
 		if r == '"' {
 			b.WriteString(strings.Repeat(`\`, backslashes+1))
 		}

@@ -6,9 +6,9 @@ import (
 	"testing"
 	"time"
 
-	"github.com/rwguard/rwguard/cmd/rwguard/internal/cli"
 	"github.com/rwguard/rwguard/cmd/rwguard/internal/flockcmd/rangelock"
 	"github.com/rwguard/rwguard/cmd/rwguard/internal/timeout"
+	"github.com/rwguard/rwguard/internal/display"
 )
 
 func TestFlockOptions(t *testing.T) {
@@ -56,7 +56,7 @@ func FuzzFlockArgs(f *testing.F) {
 		args := strings.Split(line, " ")
 		j, err := parse(args)
 		if err != nil {
-			if text := err.Error(); text != cli.Escape(text) {
+			if text := err.Error(); text != display.Escape(text) {
 				t.Fatalf("unescaped: %q", text)
 			}
 			return

@@ -18,6 +18,7 @@ import (
 	"github.com/rwguard/rwguard/cmd/rwguard/internal/cli"
 	"github.com/rwguard/rwguard/cmd/rwguard/internal/defaults"
 	"github.com/rwguard/rwguard/cmd/rwguard/internal/timeout"
+	"github.com/rwguard/rwguard/internal/display"
 	"github.com/rwguard/rwguard/internal/queue"
 	"github.com/rwguard/rwguard/rwfile"
 )
@@ -54,7 +55,7 @@ func (j *job) executeVerbosely(runner *child.Runner, start time.Time) int {
 	}
 	notes := fmt.Sprintf("flock: getting lock took %.6f seconds\n", time.Since(start).Seconds())
 	if args := j.commandArgs(); len(args) > 0 {
-		notes += "flock: executing " + cli.Escape(args[0]) + "\n"
+		notes += "flock: executing " + display.Escape(args[0]) + "\n"
 	}
 	if child.IsTerminal(os.Stdout) {
 		_, _ = io.WriteString(os.Stdout, notes)

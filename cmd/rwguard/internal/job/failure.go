@@ -8,6 +8,7 @@ import (
 	"io/fs"
 	"os"
 	"path/filepath"
+	"slices"
 	"strings"
 	"syscall"
 
@@ -57,10 +58,22 @@ func (j *Job) reportConflict(path string, err error) {
 		return
 	}
 	if errors.Is(err, context.DeadlineExceeded) {
-		cli.Say("timed out after %v waiting for %s%s", j.timeout, cli.Quote(path), status.SummaryOf(path))
+		cli.Say("timed out after %v waiting for %s%s", j.timeout, cli.Quote(path), j.describeLock(path))
 		return
 	}
-	cli.Say("%s is busy%s", cli.Quote(path), status.SummaryOf(path))
+	cli.Say("%s is busy%s", cli.Quote(path), j.describeLock(path))
+}
+
+// describeLock continues a message about the lock at path, which keeps the job waiting.
+func (j *Job) describeLock(path string) string { return j.describe(status.Of(path)) }
+
+func (j *Job) describe(s rwfile.Status) string {
+	text := status.Clause(s)
+	reads := slices.ContainsFunc(j.files, func(f file) bool { return f.mode == rwfile.Read })
+	if reads && j.maxReaders > 0 && s.State == rwfile.StateRead {
+		text += fmt.Sprintf("; the limit is --max-readers %d", j.maxReaders)
+	}
+	return text
 }
 
 // hint continues the message of err, which is about path, with a cause or a remedy.
@@ -78,8 +91,8 @@ func (j *Job) hint(path string, err error) string {
 
 // describeOuterHold continues the refusal of a nested lock with who holds path.
 func (j *Job) describeOuterHold(path string) string {
-	s, _ := rwfile.Inspect(path) // a zero Status says that we cannot tell
-	text := status.Summary(s)
+	s := status.Of(path)
+	text := status.Clause(s)
 	if s.State == rwfile.StateWrite && !j.reenter && j.fd == noDescriptor {
 		text += "; --reenter would run as part of that hold"
 	}

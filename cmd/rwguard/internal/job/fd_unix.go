@@ -12,7 +12,6 @@ import (
 
 	"github.com/rwguard/rwguard/cmd/rwguard/internal/child"
 	"github.com/rwguard/rwguard/cmd/rwguard/internal/fdlock"
-	"github.com/rwguard/rwguard/cmd/rwguard/internal/status"
 	"github.com/rwguard/rwguard/internal/filelock"
 	"github.com/rwguard/rwguard/internal/fspath"
 	"github.com/rwguard/rwguard/internal/inherit"
@@ -128,7 +127,7 @@ func (r descriptorRequest) take(ctx context.Context, first queue.WaitMode) error
 func (r descriptorRequest) waitInQueue(ctx context.Context) error {
 	if r.wait.speaks() {
 		path := r.fd.Locker.Path.Given
-		notice := time.AfterFunc(silentWait, func() { r.wait.announcer.announce(path, status.SummaryOf(path)) })
+		notice := time.AfterFunc(silentWait, func() { r.wait.announcer.announce(path, r.wait.job.describeLock(path)) })
 		defer notice.Stop()
 	}
 	return r.fd.Take(ctx, queue.Wait)

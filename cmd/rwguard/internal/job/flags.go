@@ -88,6 +88,7 @@ func (j *Job) setConflictExit(text string) (err error) {
 
 func (j *Job) setMaxReaders(text string) error {
 	n, err := cli.WholeNumber(text, 1, rwfile.MaxReaders)
+	j.maxReaders = n
 	j.options = append(j.options, rwfile.WithMaxReaders(n))
 	return err
 }

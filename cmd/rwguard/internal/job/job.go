@@ -47,6 +47,7 @@ type Job struct {
 	backend      rwfile.Backend
 	backendNamed bool
 	policy       rwfile.Policy // zero if none was named
+	maxReaders   int           // zero if none was named
 	options      []rwfile.Option
 }
 

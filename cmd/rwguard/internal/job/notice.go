@@ -5,7 +5,7 @@ import (
 	"time"
 
 	"github.com/rwguard/rwguard/cmd/rwguard/internal/cli"
-	"github.com/rwguard/rwguard/cmd/rwguard/internal/status"
+	"github.com/rwguard/rwguard/internal/display"
 )
 
 // noticeInterval is the time between two notices of one wait.
@@ -15,6 +15,7 @@ const noticeInterval = time.Minute
 type announcer struct {
 	start    time.Time // of the wait
 	interval time.Duration
+	describe func(path string) string // continues a repeated notice
 
 	mu      sync.Mutex
 	waiting bool
@@ -62,11 +63,11 @@ func (a *announcer) scheduleNext(path string) {
 }
 
 func (a *announcer) repeat(path string, last int) {
-	summary := status.SummaryOf(path) // slow, so without mu: it must not delay the command
+	summary := a.describe(path) // slow, so without mu: it must not delay the command
 	a.mu.Lock()
 	defer a.mu.Unlock()
 	if a.waiting && a.notices == last {
-		cli.Say("still waiting for %s after %s%s", cli.Quote(path), status.Duration(time.Since(a.start)), summary)
+		cli.Say("still waiting for %s after %s%s", cli.Quote(path), display.Duration(time.Since(a.start)), summary)
 		a.scheduleNext(path)
 	}
 }

@@ -7,6 +7,7 @@ import (
 	"github.com/rwguard/rwguard/cmd/rwguard/internal/child"
 	"github.com/rwguard/rwguard/cmd/rwguard/internal/cli"
 	"github.com/rwguard/rwguard/cmd/rwguard/internal/job/stalestdio"
+	"github.com/rwguard/rwguard/internal/inspect"
 	"github.com/rwguard/rwguard/rwfile"
 )
 
@@ -18,6 +19,7 @@ func (j *Job) Main(args []string) error {
 	for _, warning := range j.warnings {
 		cli.Say("warning: %s", warning)
 	}
+	inspect.ForMessagesOnly()
 	if j.fd != noDescriptor {
 		j.lockDescriptor().Exit()
 	}

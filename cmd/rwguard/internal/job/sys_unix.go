@@ -7,11 +7,11 @@ import (
 	"io/fs"
 	"syscall"
 
-	"github.com/rwguard/rwguard/cmd/rwguard/internal/cli"
 	"github.com/rwguard/rwguard/internal/accounts"
+	"github.com/rwguard/rwguard/internal/display"
 )
 
 func ownership(info fs.FileInfo) string {
 	st := info.Sys().(*syscall.Stat_t)
-	return fmt.Sprintf("belongs to %s (uid %d, gid %d) and has mode %04o", cli.Escape(accounts.UserName(int(st.Uid))), st.Uid, st.Gid, st.Mode&0o7777)
+	return fmt.Sprintf("belongs to %s (uid %d, gid %d) and has mode %04o", display.Escape(accounts.UserName(int(st.Uid))), st.Uid, st.Gid, st.Mode&0o7777)
 }

@@ -8,7 +8,6 @@ import (
 
 	"github.com/rwguard/rwguard/cmd/rwguard/internal/child"
 	"github.com/rwguard/rwguard/cmd/rwguard/internal/cli"
-	"github.com/rwguard/rwguard/cmd/rwguard/internal/status"
 	"github.com/rwguard/rwguard/cmd/rwguard/internal/timeout"
 	"github.com/rwguard/rwguard/internal/filelock"
 	"github.com/rwguard/rwguard/rwfile"
@@ -26,7 +25,7 @@ type wait struct {
 
 func (j *Job) newWait() *wait {
 	start := time.Now()
-	return &wait{job: j, start: start, announcer: &announcer{start: start, interval: noticeInterval}}
+	return &wait{job: j, start: start, announcer: &announcer{start: start, interval: noticeInterval, describe: j.describeLock}}
 }
 
 // notice returns the option, if any, that says what a long wait for path is for.
@@ -34,7 +33,7 @@ func (w *wait) notice(path string) []rwfile.Option {
 	if !w.speaks() {
 		return nil
 	}
-	announce := func(s rwfile.Status) { w.announcer.announce(path, status.Summary(s)) }
+	announce := func(s rwfile.Status) { w.announcer.announce(path, w.job.describe(s)) }
 	return []rwfile.Option{rwfile.WithWaitNotice(silentWait, announce)}
 }
 

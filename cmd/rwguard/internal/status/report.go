@@ -3,7 +3,9 @@ package status
 import (
 	"encoding/json"
 	"fmt"
+	"os"
 	"runtime"
+	"slices"
 	"strconv"
 	"strings"
 	"time"
@@ -11,8 +13,14 @@ import (
 	"unicode/utf16"
 
 	"github.com/rwguard/rwguard/cmd/rwguard/internal/cli"
+	"github.com/rwguard/rwguard/internal/display"
+	"github.com/rwguard/rwguard/internal/filelock"
+	"github.com/rwguard/rwguard/internal/inspect"
 	"github.com/rwguard/rwguard/rwfile"
 )
+
+// A holder's lines show this many of its job's processes.
+const jobLines = 10
 
 // A Report is the output of status. Scripts depend on its JSON form.
 type Report struct {
@@ -40,22 +48,27 @@ type holderReport struct {
 	Heir    bool   `json:"heir"`
 	Started string `json:"started,omitempty"`
 
+	Descendants []int `json:"descendants,omitempty"`
+
 	age string // empty if unknown
+	job []inspect.Process
 }
 
-// NewReport leaves out this process.
-func NewReport(s rwfile.Status) Report {
-	s = withoutSelf(s)
+// NewReport describes the lock at path. It leaves out this process, which inherits a shell's descriptor lock as any command does.
+func NewReport(path string, s inspect.Report) Report {
+	s.Holders = withoutSelf(s.Holders)
 	r := Report{
-		Path: s.Path, State: s.State.String(), Backend: "none", Policy: "none", Holders: []holderReport{},
+		Path: path, State: stateOf(s).String(), Backend: "none", Policy: "none", Holders: []holderReport{},
 		Elsewhere: s.Elsewhere, OtherQueue: s.OtherQueue, Missing: s.Missing, Waiters: []holderReport{}, Partial: s.Partial,
 	}
 	switch {
-	case len(s.Backends) == 1:
-		r.Backend = s.Backends[0].String()
-	case len(s.Backends) > 1:
+	case s.OnSysV && s.OnSideFiles:
 		r.Backend = "mixed"
-	case s.State == rwfile.StateUnknown:
+	case s.OnSysV:
+		r.Backend = rwfile.SysV.String()
+	case s.OnSideFiles:
+		r.Backend = rwfile.Flock.String()
+	case stateOf(s) == rwfile.StateUnknown:
 		r.Backend = "unknown"
 	}
 	switch {
@@ -73,21 +86,37 @@ func NewReport(s rwfile.Status) Report {
 	for _, h := range s.Stopped {
 		r.Stopped = append(r.Stopped, newHolderReport(h))
 	}
-	if s.Waiting != rwfile.Unknown {
+	if s.Waiting >= 0 {
 		r.Waiting = &s.Waiting
 	}
 	return r
 }
 
-func newHolderReport(h rwfile.Holder) holderReport {
-	mode := "waiting"
-	if h.Mode != 0 {
-		mode = h.Mode.String()
+func withoutSelf(processes []inspect.Process) []inspect.Process {
+	return slices.DeleteFunc(slices.Clone(processes), func(p inspect.Process) bool { return p.PID == os.Getpid() })
+}
+
+func stateOf(s inspect.Report) rwfile.State {
+	switch {
+	case s.Held == filelock.Exclusive:
+		return rwfile.StateWrite
+	case s.Held == filelock.Shared:
+		return rwfile.StateRead
+	case s.Free:
+		return rwfile.StateFree
 	}
-	r := holderReport{PID: h.PID, User: h.User, Mode: mode, Command: cli.CommandLine(h.Command), Heir: h.Heir}
+	return rwfile.StateUnknown
+}
+
+func newHolderReport(h inspect.Process) holderReport {
+	mode := map[filelock.Mode]string{0: "waiting", filelock.Shared: "read", filelock.Exclusive: "write"}[h.Mode]
+	r := holderReport{PID: h.PID, User: h.User, Mode: mode, Command: display.CommandLine(h.Command), Heir: h.Heir, job: withoutSelf(h.Job)}
+	for _, p := range r.job {
+		r.Descendants = append(r.Descendants, p.PID)
+	}
 	if !h.Started.IsZero() {
 		r.Started = h.Started.UTC().Format(time.RFC3339) // jq reads no other zone, and no fractions
-		r.age = runningFor(h.Started)
+		r.age = display.RunningFor(h.Started)
 	}
 	return r
 }
@@ -97,7 +126,19 @@ func (h holderReport) text() string {
 	if h.Heir {
 		inherited = " (inherited)"
 	}
-	return fmt.Sprintf("pid %d, user %s, %s%s: %s", h.PID, cli.Escape(h.User), h.Mode, inherited, cli.Escape(h.Command))
+	return fmt.Sprintf("pid %d, user %s, %s%s: %s", h.PID, display.Escape(h.User), h.Mode, inherited, display.Escape(h.Command))
+}
+
+func (h holderReport) jobText() string {
+	var b strings.Builder
+	shown := h.job[:min(len(h.job), jobLines)]
+	for _, p := range shown {
+		fmt.Fprintf(&b, "\njob:     pid %d: %s", p.PID, display.Escape(display.CommandLine(p.Command)))
+	}
+	if more := len(h.job) - len(shown); more > 0 {
+		fmt.Fprintf(&b, "\n         and %d more", more)
+	}
+	return b.String()
 }
 
 func (h holderReport) waiterText() string {
@@ -105,7 +146,7 @@ func (h holderReport) waiterText() string {
 	if h.age != "" {
 		age = ", " + h.age
 	}
-	return fmt.Sprintf("pid %d, user %s%s: %s", h.PID, cli.Escape(h.User), age, cli.Escape(h.Command))
+	return fmt.Sprintf("pid %d, user %s%s: %s", h.PID, display.Escape(h.User), age, display.Escape(h.Command))
 }
 
 // Text is the form for people.
@@ -115,12 +156,13 @@ func (r Report) Text() string {
 		waiting = strconv.Itoa(*r.Waiting)
 	}
 	var b strings.Builder
-	fmt.Fprintf(&b, "path:    %s\nstate:   %s\nbackend: %s\npolicy:  %s\nwaiting: %s", cli.Escape(r.Path), r.State, r.Backend, r.Policy, waiting)
+	fmt.Fprintf(&b, "path:    %s\nstate:   %s\nbackend: %s\npolicy:  %s\nwaiting: %s", display.Escape(r.Path), r.State, r.Backend, r.Policy, waiting)
 	for _, h := range r.Holders {
 		b.WriteString("\nholder:  " + h.text())
 		if h.age != "" {
 			fmt.Fprintf(&b, "\nage:     %s, since %s", h.age, h.Started)
 		}
+		b.WriteString(h.jobText())
 	}
 	if r.Elsewhere {
 		b.WriteString("\nholder:  on another host")
@@ -137,13 +179,13 @@ func (r Report) Text() string {
 		fmt.Fprintf(&b, "\nunseen:  %d of those waiting", n)
 	}
 	if r.OtherQueue {
-		b.WriteString("\nalso:    " + otherQueue)
+		b.WriteString("\nalso:    somebody from another queue is waiting")
 	}
 	if r.Missing {
 		b.WriteString("\nfile:    missing")
 	}
 	if isOrdinaryUser() && (r.hidesHolder() || r.unseenWaiters() > 0) {
-		b.WriteString("\nhint:    " + rootSeesMore)
+		b.WriteString("\nhint:    root can see more")
 	}
 	if r.Partial {
 		b.WriteString("\npartial: cannot see all holders from here, such as those in other containers or on other hosts")
@@ -151,6 +193,9 @@ func (r Report) Text() string {
 	}
 	return b.String()
 }
+
+// isOrdinaryUser reports whether other users' descriptors and threads are hidden from this process.
+func isOrdinaryUser() bool { return os.Geteuid() > 0 }
 
 func (r Report) unseenWaiters() int {
 	if r.Waiting == nil {

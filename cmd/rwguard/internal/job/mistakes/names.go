@@ -7,6 +7,7 @@ import (
 	"time"
 
 	"github.com/rwguard/rwguard/cmd/rwguard/internal/cli"
+	"github.com/rwguard/rwguard/internal/display"
 )
 
 // A stray is a missing file that looks like the value, or a part of the value, of the flag before it.
@@ -43,7 +44,7 @@ func (l Line) strays() (all []stray) {
 		case flag == "-n", flag == "--nonblock":
 			all = append(all, stray{word, flag + " takes no value, and -w " + word + " waits that long", l.corrected(before, []string{"-w", word}, after)})
 		default:
-			all = append(all, stray{word: word, cause: cli.Escape(flag) + " takes no value"})
+			all = append(all, stray{word: word, cause: display.Escape(flag) + " takes no value"})
 		}
 	}
 	// The flags of a group, such as -nq, are all before the same word.

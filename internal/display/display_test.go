@@ -1,4 +1,4 @@
-package cli
+package display
 
 import (
 	"math/rand/v2"

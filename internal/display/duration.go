@@ -1,12 +1,12 @@
-package status
+package display
 
 import (
 	"fmt"
 	"time"
 )
 
-// runningFor words the age of a process. Nothing records when a hold or a wait began, so it does not claim to tell that.
-func runningFor(started time.Time) string { return "running for " + Duration(time.Since(started)) }
+// RunningFor words the age of a process. Nothing records when a hold or a wait began, so it does not claim to tell that.
+func RunningFor(started time.Time) string { return "running for " + Duration(time.Since(started)) }
 
 // Duration gives the two largest units of d, as in "3h12m".
 func Duration(d time.Duration) string {
