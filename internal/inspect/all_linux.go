@@ -21,7 +21,7 @@ func All() ([]Listing, error) {
 	if err != nil {
 		return nil, err
 	}
-	c := census{view: v, names: make(map[fspath.Name]int), covered: make(map[fspath.ID]bool)}
+	c := census{view: v, names: make(map[fspath.Name]int), byFile: make(map[fspath.ID]int), covered: make(map[fspath.ID]bool)}
 	sightings := v.sightings()
 	// Names first, since a name's report may account for a file that its holder has replaced.
 	for _, seen := range sightings {
@@ -42,6 +42,7 @@ type census struct {
 	*view
 	listings []Listing
 	names    map[fspath.Name]int // the index of each one's listing
+	byFile   map[fspath.ID]int   // the same for the files at those names
 	covered  map[fspath.ID]bool  // the files that the listings account for
 	files    []*flocks           // and their rows
 }
@@ -152,17 +153,39 @@ func (c *census) isHeldBySame(seen sighting, holders []Process) bool {
 }
 
 func (c *census) addSurvey(s *survey) {
-	if c.covered[s.file.id] {
-		return // by another hard link
-	}
 	s.addDetails()
+	if i, listed := c.byFile[s.file.id]; listed {
+		c.addHardLink(i, s)
+		return
+	}
 	if s.Held == 0 && s.counted == 0 && len(s.Waiters) == 0 && s.Waiting >= 0 {
 		return
 	}
 	c.names[s.target.Name] = len(c.listings)
+	if s.file.id != (fspath.ID{}) {
+		c.byFile[s.file.id] = len(c.listings)
+	}
 	c.listings = append(c.listings, Listing{Path: s.target.Real, Report: s.Report})
 	for _, f := range s.all() {
 		c.account(f)
+	}
+}
+
+// addHardLink folds another name of a file into that file's listing. The name has its own side files and queue.
+func (c *census) addHardLink(i int, s *survey) {
+	c.names[s.target.Name] = i
+	for _, f := range s.all() {
+		c.account(f)
+	}
+	l := &c.listings[i]
+	for _, w := range s.Waiters {
+		if hasPID(l.Waiters, w.PID) {
+			continue
+		}
+		l.Waiters = append(l.Waiters, w)
+		if l.Waiting >= 0 {
+			l.Waiting++
+		}
 	}
 }
 
