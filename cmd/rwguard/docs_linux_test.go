@@ -45,6 +45,9 @@ func TestShellExamplesRunAsWritten(t *testing.T) {
 		}
 		for i, block := range blocks {
 			script := block[2]
+			if page == "docs/stuck.md" && (strings.Contains(script, "--all") || strings.Contains(script, "--pids")) {
+				continue // these need a stuck lock, which TestThePageFreesAStuckLock makes
+			}
 			if block[1] == "crontab" {
 				script = cronSchedule.ReplaceAllString(script, "")
 			}
@@ -77,12 +80,6 @@ func TestExamplesForAStuckLockFindItsHolder(t *testing.T) {
 		output, holder := underHold(t, "status job.lock", "")
 		wantText(t, output, fmt.Sprintf("holder:  pid %d,", holder), "age:     running for")
 	})
-	t.Run("lslocks", func(t *testing.T) {
-		output, holder := underHold(t, "lslocks", "")
-		if !regexp.MustCompile(fmt.Sprintf(`(?m)^ *%d .* FLOCK +WRITE `, holder)).MatchString(output) {
-			t.Errorf("no lock of pid %d in\n%s", holder, output)
-		}
-	})
 	t.Run("no alert within the hour", func(t *testing.T) {
 		if output, _ := underHold(t, "3600", "3600"); output != "" {
 			t.Errorf("alerted: %s", output)
@@ -97,10 +94,6 @@ func TestExamplesForAStuckLockFindItsHolder(t *testing.T) {
 func needToolsOf(t *testing.T, script string) {
 	if strings.Contains(script, "jq ") {
 		testproc.Tool(t, "jq")
-	}
-	if strings.Contains(script, "lslocks ") {
-		testproc.Tool(t, "lslocks")
-		testproc.NeedLockTable(t)
 	}
 }
 

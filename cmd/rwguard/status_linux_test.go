@@ -86,6 +86,41 @@ func BenchmarkStatusInACrowd(b *testing.B) {
 	}
 }
 
+// BenchmarkStatusOfAllLocks runs status --all among 1,000 processes and 200 locks.
+func BenchmarkStatusOfAllLocks(b *testing.B) {
+	const processes, locks = 1000, 200
+	const perHold = 3 // rwguard, its sentinel and its command
+	testproc.NeedHolders(b)
+	for range processes - perHold*locks {
+		startIdle(b, exec.Command("sleep", "3600"))
+	}
+	for _, backend := range backends {
+		b.Run(backend, func(b *testing.B) {
+			b.Setenv("RWGUARD_BACKEND", backend)
+			b.Chdir(testproc.TempDir(b))
+			var holders []*testproc.Proc
+			for i := range locks {
+				holder := testproc.Start(b, bystander(fmt.Sprintf("write %d.crowd", i)))
+				holder.Expect("in")
+				holders = append(holders, holder)
+			}
+			var cpu time.Duration
+			for b.Loop() {
+				status := exec.Command(quick, "status", "--all")
+				out, err := status.Output()
+				if n := strings.Count(string(out), ".crowd\n"); err != nil || n != locks {
+					b.Errorf("%d locks, %v", n, err) // not fatal: the holders must end in order, to remove their semaphores
+				}
+				cpu += status.ProcessState.UserTime() + status.ProcessState.SystemTime()
+			}
+			b.ReportMetric(cpu.Seconds()*1000/float64(b.N), "cpu-ms/op")
+			for _, holder := range holders {
+				holder.Finish()
+			}
+		})
+	}
+}
+
 // startIdle starts a process that needs no pipes, and ends it with the benchmark.
 func startIdle(b *testing.B, cmd *exec.Cmd) *exec.Cmd {
 	testproc.Check(b, cmd.Start())
