@@ -254,6 +254,9 @@ func TestStatusAll(t *testing.T) {
 		s.hold("read f")
 		s.hold("read job.lock")
 		s.wantListed(`^read .* pid \d+ \+1 `)
+		s.begin("exec rwguard write job.lock -- true")
+		s.awaitWaiters(1)
+		s.wantListed(`^read .* 1 waiting +pid \d+ \+1 `)
 	})
 
 	inEachScene(t, "another mount namespace", func(s scene) {

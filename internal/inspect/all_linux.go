@@ -55,7 +55,7 @@ type sighting struct {
 	deleted bool
 }
 
-// sightings returns one for each file.
+// sightings returns one for each name of each file, since each hard link has a queue of its own.
 func (v *view) sightings() (found []sighting) {
 	var files []openFile
 	for _, h := range v.held() {
@@ -71,16 +71,22 @@ func (v *view) sightings() (found []sighting) {
 		files = append(files, v.awaitedBy(sleeper)...)
 	}
 
-	known := make(map[fspath.ID]bool)
+	type link struct {
+		id   fspath.ID
+		path string
+	}
+	known := make(map[link]bool)
 	for _, f := range files {
 		st, err := fspath.StatPath(f.link)
-		if err != nil || known[st.ID] { // if it is still locked, its row gives it a listing
+		if err != nil { // if it is still locked, its row gives it a listing
 			continue
 		}
-		known[st.ID] = true
 		seen := sighting{openFile: f, id: st.ID}
 		seen.path, seen.deleted = pathOf(f, st.ID)
-		found = append(found, seen)
+		if l := (link{seen.id, seen.path}); !known[l] {
+			known[l] = true
+			found = append(found, seen)
+		}
 	}
 	return found
 }
@@ -126,7 +132,8 @@ func pathOf(f openFile, file fspath.ID) (path string, deleted bool) {
 
 // addByName lists the lock that seen's path names, or that it is a side file of.
 func (c *census) addByName(seen sighting) {
-	if seen.path == "" || c.covered[seen.id] {
+	_, mayBeHardLink := c.byFile[seen.id]
+	if seen.path == "" || c.covered[seen.id] && !mayBeHardLink {
 		return
 	}
 	path, isSideFile := fspath.CutSideFile(seen.path)
