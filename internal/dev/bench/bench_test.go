@@ -128,6 +128,23 @@ func TestUnknownRowIsRefused(t *testing.T) {
 	}
 }
 
+func TestCrowdThatMisbehavesIsNotMeasured(t *testing.T) {
+	sh := testproc.Tool(t, "sh")
+	kind := messageKind{text: "notice"}
+	for script, want := range map[string]string{
+		"exit 0":                  "printed 0 messages",
+		"echo notice >&2; exit 3": "want status 0",
+	} {
+		crowd := throng{member: command{sh, "-c", script, lockArgument}, loud: true}
+		_, err := withParty(t.Context(), "true", "flock", func(p *party) (throngSample, error) {
+			return new(bench).timeThrong(p, kind, crowd, 2)
+		})
+		if err == nil || !strings.Contains(err.Error(), want) {
+			t.Errorf("%q gives %v, want %q", script, err, want)
+		}
+	}
+}
+
 func TestPeakResidentIsNotTheParents(t *testing.T) {
 	testproc.NeedStatusField(t, "VmHWM")
 	path, err := exec.LookPath("true")
@@ -167,7 +184,7 @@ func TestQuickRunJudgesEveryRow(t *testing.T) {
 	tmp := t.TempDir()
 	t.Setenv("TMPDIR", tmp)
 	var output strings.Builder
-	if err := run(t.Context(), &output, chosen, true); errors.Is(err, fs.ErrPermission) {
+	if err := run(t.Context(), &output, chosen, settings{quick: true}); errors.Is(err, fs.ErrPermission) {
 		t.Skip(err) // ptrace or System V semaphores are forbidden
 	} else if err != nil {
 		t.Fatal(err)

@@ -34,10 +34,18 @@ func (b *bench) build(ctx context.Context, pkg string) (string, error) {
 	return path, nil
 }
 
+// rwguardCommand returns the path of the rwguard that was given, or builds one.
+func (b *bench) rwguardCommand(ctx context.Context) (string, error) {
+	if b.rwguard != "" {
+		return exec.LookPath(b.rwguard)
+	}
+	return b.build(ctx, "cmd/rwguard")
+}
+
 // lockCommands returns the paths of rwguard and flock(1).
 func (b *bench) lockCommands(ctx context.Context) (rwguard, flock string, err error) {
 	if flock, err = exec.LookPath("flock"); err == nil {
-		rwguard, err = b.build(ctx, "cmd/rwguard")
+		rwguard, err = b.rwguardCommand(ctx)
 	}
 	return rwguard, flock, err
 }

@@ -1,9 +1,17 @@
 // Bench measures rwguard beside its peers, and prints Markdown tables with each
 // target marked as met or missed. It needs Linux, flock(1) and the go command.
 //
-//	go run ./internal/dev/bench                       all rows, in about 5 minutes
+//	go run ./internal/dev/bench                       the usual rows, in about 8 minutes
 //	go run ./internal/dev/bench -rows idle,process    only these
 //	go run ./internal/dev/bench -quick                one short round: a check, not a measurement
+//
+// -rwguard PATH measures that command in place of building one; Go callers still
+// use this tree's rwfile. For the rows messages and pipeline, -crowd N sets the size
+// of the crowd, -backend chooses sysv or flock, and -rounds N sets the number of
+// rounds. Without it, messages runs three on sysv and one on flock, and pipeline ten.
+//
+//	go run ./internal/dev/bench -rows messages -crowd 1000 -backend sysv
+//	unshare -pf --mount-proc go run ./internal/dev/bench -rows messages
 //
 // It exits with 0 when it could measure, whether or not the targets were met.
 //
@@ -32,6 +40,8 @@
 //	handoff   8 writers, zero-length holds                 contention.go
 //	cancel    from cancel to return                        cancel.go
 //	blocked   what a blocked waiter uses                   blocked.go
+//	messages  300 commands with messages and without       messages.go
+//	pipeline  a pipeline among 500 readers; only if named  pipeline.go
 //
 // # Contenders
 //
@@ -46,6 +56,7 @@
 //	plain flock           two bare flock calls on an open descriptor: the floor
 //	rwguard write         on an empty lock file; on a data file, where it makes a name lock
 //	rwguard flock         the drop-in for flock(1)
+//	WithWaitNotice        a small Go program that holds rwfile.Lock for 10 ms
 //	flock(1)              the one on PATH
 //	bare Go wrapper       fork, exec and wait, with no lock: the floor for a Go command
 package main

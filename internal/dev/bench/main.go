@@ -9,6 +9,7 @@ import (
 	"fmt"
 	"io"
 	"os"
+	"os/exec"
 	"slices"
 	"strings"
 
@@ -33,21 +34,58 @@ var rows = []row{
 	{"handoff", "8 writers, zero-length holds", (*bench).handoff},
 	{"cancel", "Cancel to return", (*bench).cancel},
 	{"blocked", "A blocked waiter", (*bench).blocked},
+	{"messages", "What messages cost a crowd", (*bench).messages},
+}
+
+// extraRows run only when they are named.
+var extraRows = []row{
+	{"pipeline", "A pipeline among waiting readers", (*bench).pipeline},
+}
+
+// settings are what the flags ask for. A zero leaves the choice to the row.
+type settings struct {
+	quick      bool
+	rwguard    string // the command to measure
+	backend    string
+	crowdSize  int
+	roundCount int
+}
+
+func (s settings) check() error {
+	if !slices.Contains([]string{"", "sysv", "flock"}, s.backend) {
+		return fmt.Errorf("no backend is named %q; there are sysv, flock", s.backend)
+	}
+	if s.crowdSize < 0 || s.roundCount < 0 {
+		return errors.New("-crowd and -rounds cannot be negative")
+	}
+	if s.rwguard == "" {
+		return nil
+	}
+	_, err := exec.LookPath(s.rwguard)
+	return err
 }
 
 // A bench is one run of the program.
 type bench struct {
-	quick bool
-	dir   string // for the commands that it builds
+	settings
+	dir string // for the commands that it builds
 }
 
 func main() {
 	load.Serve(workerKinds...)
 
-	names := flag.String("rows", strings.Join(rowNames(), ","), "the rows to measure, separated by commas")
-	quick := flag.Bool("quick", false, "run one short round of each, to check that it works")
+	names := flag.String("rows", strings.Join(rowNames(rows), ","), "the rows to measure, separated by commas")
+	var s settings
+	flag.BoolVar(&s.quick, "quick", false, "run one short round of each, to check that it works")
+	flag.StringVar(&s.rwguard, "rwguard", "", "measure the command at this `path`, in place of building it")
+	flag.StringVar(&s.backend, "backend", "", "for messages and pipeline: only sysv, or only flock")
+	flag.IntVar(&s.crowdSize, "crowd", 0, "for messages and pipeline: the size of the crowd (default 300 and 500)")
+	flag.IntVar(&s.roundCount, "rounds", 0, "for messages and pipeline: how many rounds to run")
 	flag.Parse()
 	chosen, err := chooseRows(*names)
+	if err == nil {
+		err = s.check()
+	}
 	if err == nil && flag.NArg() > 0 {
 		err = fmt.Errorf("unexpected argument %q", flag.Arg(0))
 	}
@@ -58,13 +96,13 @@ func main() {
 
 	ctx, stop := load.Interruptible()
 	defer stop()
-	if err := run(ctx, os.Stdout, chosen, *quick); err != nil {
+	if err := run(ctx, os.Stdout, chosen, s); err != nil {
 		fmt.Fprintln(os.Stderr, "bench:", err)
 		os.Exit(1)
 	}
 }
 
-func rowNames() (names []string) {
+func rowNames(rows []row) (names []string) {
 	for _, r := range rows {
 		names = append(names, r.name)
 	}
@@ -72,27 +110,31 @@ func rowNames() (names []string) {
 }
 
 func chooseRows(list string) (chosen []row, err error) {
+	all := slices.Concat(rows, extraRows)
 	for name := range strings.SplitSeq(list, ",") {
-		i := slices.Index(rowNames(), name)
+		i := slices.Index(rowNames(all), name)
 		if i < 0 {
-			return nil, fmt.Errorf("no row is named %q; there are %s", name, strings.Join(rowNames(), ", "))
+			return nil, fmt.Errorf("no row is named %q; there are %s", name, strings.Join(rowNames(all), ", "))
 		}
-		chosen = append(chosen, rows[i])
+		chosen = append(chosen, all[i])
 	}
 	return chosen, nil
 }
 
 // run goes on after a row that fails, so that a missing peer costs only its own rows.
-func run(ctx context.Context, w io.Writer, chosen []row, quick bool) (failures error) {
+func run(ctx context.Context, w io.Writer, chosen []row, s settings) (failures error) {
 	dir, err := os.MkdirTemp("", "rwguard-bench-")
 	if err != nil {
 		return err
 	}
 	defer os.RemoveAll(dir)
-	b := &bench{quick: quick, dir: dir}
+	b := &bench{settings: s, dir: dir}
 
 	fmt.Fprintln(w, describeMachine())
-	if quick {
+	if s.rwguard != "" {
+		fmt.Fprintln(w, "- Command:", s.rwguard)
+	}
+	if s.quick {
 		fmt.Fprintln(w, "\n**A quick run: its figures mean little.**")
 	}
 	tally := make(map[verdict]int)
