@@ -6,6 +6,7 @@ import (
 	"slices"
 	"time"
 
+	"github.com/rwguard/rwguard/internal/filelock"
 	"github.com/rwguard/rwguard/internal/fspath"
 	"github.com/rwguard/rwguard/ipc"
 )
@@ -110,9 +111,16 @@ func surveyWithStarts(p *fspath.Resolved) (*survey, error) {
 // hasOpenQuestion reports whether only a search of all processes could name a holder, or date its hold.
 func (s *survey) hasOpenQuestion() bool {
 	if len(s.Holders) > 0 {
-		return s.missedCommand
+		return s.missedCommand || s.mayNameStranger() && s.counted <= mostListed
 	}
 	return !s.Elsewhere && (s.Held != 0 || !s.listsAll)
+}
+
+// mayNameStranger reports whether a holder's pid may have been reused. Where readers
+// have permits, it is far more likely to be one of them.
+func (s *survey) mayNameStranger() bool {
+	isTaken := func(set ipc.Status) bool { return set.Taken > 0 }
+	return s.unconfirmed && (s.Held == filelock.Exclusive || !slices.ContainsFunc(s.sets, isTaken))
 }
 
 func (s *survey) sameHoldsAs(other *survey) bool {

@@ -74,13 +74,16 @@ func (v *view) commandsOf(pid int) []procfs.Origin {
 		return commandsAmong(procfs.ListedChildren(pid), pid)
 	}
 	// Pids are given out in order. So a command's follows its holder's if that did not wait, and is among the latest if it is young.
-	const soonAfter, latest = 16, 128
-	commands := commandsAmong(procfs.ChildrenBetween(pid, pid+1, pid+soonAfter), pid)
-	if len(commands) > 0 {
-		return commands
-	}
+	// On a busy machine, others' pids come between.
+	const soonAfter, latest, longAfter = 16, 128, 256
 	last := procfs.LastPID()
-	return commandsAmong(procfs.ChildrenBetween(pid, last-latest, last), pid)
+	for _, span := range [][2]int{{pid + 1, pid + soonAfter}, {last - latest, last}, {pid + soonAfter + 1, pid + longAfter}} {
+		commands := commandsAmong(procfs.ChildrenBetween(pid, span[0], span[1]), pid)
+		if len(commands) > 0 {
+			return commands
+		}
+	}
+	return nil
 }
 
 // commandsAmong drops the children that pid had before it became what it is, as after "job & exec rwguard ...".
