@@ -70,7 +70,9 @@ func (j *Job) describeLock(path string) string { return j.describe(status.Of(pat
 func (j *Job) describe(s rwfile.Status) string {
 	text := status.Clause(s)
 	reads := slices.ContainsFunc(j.files, func(f file) bool { return f.mode == rwfile.Read })
-	if reads && j.maxReaders > 0 && s.State == rwfile.StateRead {
+	// Fewer holders may be the limit too, since a Go program can have several holds. But then nobody else need be waiting.
+	mayBeCause := len(s.Holders) >= j.maxReaders || s.Waiting <= 0
+	if reads && j.maxReaders > 0 && s.State == rwfile.StateRead && mayBeCause {
 		text += fmt.Sprintf("; the limit is --max-readers %d", j.maxReaders)
 	}
 	return text
