@@ -211,6 +211,7 @@ func (b *binding) unref() {
 	}
 }
 
+// isMissing is false in doubt.
 func (b *binding) isMissing() bool {
 	_, err := fspath.StatPath(b.target.Anchored)
 	return fspath.IsGone(err)

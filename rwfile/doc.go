@@ -35,6 +35,6 @@
 // # Errors
 //
 // Errors are of type [*io/fs.PathError]. Test them with [errors.Is] for
-// [ErrBusy], [ErrNested], [ErrPolicy], [ErrLost], the context's errors, and
+// [ErrBusy], [ErrNested], [ErrPolicy], [ErrLost], [ErrMayBeReplaced], the context's errors, and
 // [io/fs.ErrPermission], [io/fs.ErrNotExist] and [io/fs.ErrClosed].
 package rwfile

@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"context"
 
+	"github.com/rwguard/rwguard/internal/errno"
 	"github.com/rwguard/rwguard/internal/filelock"
 	"github.com/rwguard/rwguard/internal/fspath"
 	"github.com/rwguard/rwguard/internal/pathlock"
@@ -84,8 +85,11 @@ func (r *record) lockReplacement(locked map[fspath.ID]bool) (*filelock.File, err
 		return nil, nil
 	}
 	if fspath.IsGone(err) && r.ownsName() && b.config.ifMissing == pathlock.Create && b.path.LeadsTo(b.target) {
-		// If it cannot be made, the turn and the name lock go on guarding it.
+		// If it may not be made, the turn and the name lock go on guarding it.
 		file, err := b.config.newFile.Create(b.target.Real, 0)
+		if errno.IsFault(err) && !errno.IsFull(err) {
+			return nil, err
+		}
 		if err == nil {
 			file.Close()
 		}

@@ -3,6 +3,7 @@ package rwfile
 import (
 	"io/fs"
 
+	"github.com/rwguard/rwguard/internal/atomicfile"
 	"github.com/rwguard/rwguard/internal/nfslease"
 	"github.com/rwguard/rwguard/internal/pathlock"
 	"github.com/rwguard/rwguard/ipc"
@@ -26,6 +27,11 @@ var (
 	// host was cut off, so that another may have entered. From a call that writes, it also
 	// means that the file is unchanged, and a retry is safe. See [Guard.Watch].
 	ErrLost = nfslease.ErrLost
+
+	// ErrMayBeReplaced means that a call that writes has failed, but the file has, or may have,
+	// the new contents. A retry might apply the change twice. After any other error of [WriteFile],
+	// [Update], [Rewrite] or [Guard.Rewrite], the file is unchanged. It never comes with [ErrLost].
+	ErrMayBeReplaced = atomicfile.ErrMayBeReplaced
 )
 
 // pathError names the user's path once, in place of an internal spelling of it.

@@ -170,6 +170,31 @@ func ExampleUpdate() {
 	// Output: 3 <nil>
 }
 
+// Retry an update only if it has certainly not been applied.
+func ExampleErrMayBeReplaced() {
+	dir := scratchDir()
+	defer os.RemoveAll(dir)
+	ctx, ledger := context.Background(), filepath.Join(dir, "ledger")
+	pay := func(old []byte) ([]byte, error) { return append(old, "paid ann\n"...), nil }
+
+	var err error
+	for range 3 {
+		err = rwfile.Update(ctx, ledger, pay)
+		if err == nil || errors.Is(err, rwfile.ErrMayBeReplaced) {
+			break
+		}
+	}
+	switch {
+	case errors.Is(err, rwfile.ErrMayBeReplaced):
+		fmt.Println("look at the ledger before paying again:", err)
+	case err != nil:
+		fmt.Println("not paid:", err)
+	default:
+		fmt.Println("paid once")
+	}
+	// Output: paid once
+}
+
 // Create or extend a list while a second file is locked too.
 func ExampleGuard_Rewrite() {
 	dir := scratchDir()

@@ -4,12 +4,14 @@ import (
 	"bytes"
 	"cmp"
 	"context"
+	"fmt"
 	"io"
 	"io/fs"
 	"math"
 	"os"
 	"slices"
 
+	"github.com/rwguard/rwguard/internal/atomicfile"
 	"github.com/rwguard/rwguard/internal/pathlock"
 	"github.com/rwguard/rwguard/internal/queue"
 	"github.com/rwguard/rwguard/internal/winretry"
@@ -57,6 +59,7 @@ func ReadFile(ctx context.Context, path string, opts ...Option) (data []byte, er
 // Hard links keep the old contents.
 // Symlinks are followed. The caller must be able to rename in the directory.
 // If the lock has been lost before the rename, the error is [ErrLost] and the file is unchanged.
+// Only after an error that matches [ErrMayBeReplaced] may it have changed.
 // ctx bounds only the waiting.
 func WriteFile(ctx context.Context, path string, data []byte, perm fs.FileMode, opts ...Option) error {
 	opts = slices.Insert(slices.Clip(opts), 0, sets(func(c *config) { c.newFile.Bits = perm }))
@@ -121,7 +124,7 @@ func view(ctx context.Context, path string, opts []Option, fn func(*os.File) err
 		if err != nil {
 			return err
 		}
-		defer f.Close()
+		defer f.Close() // nothing is written through it
 		err = fn(f)
 		// What was read may be torn, and fn may have failed for that reason.
 		if lost := r.grant.checkHeld(); lost == ErrLost || err == nil {
@@ -133,7 +136,7 @@ func view(ctx context.Context, path string, opts []Option, fn func(*os.File) err
 
 // readAll is io.ReadAll with one buffer of f's size.
 func readAll(r io.Reader, f *os.File) ([]byte, error) {
-	var size int
+	var size int // only a hint
 	if info, err := f.Stat(); err == nil && info.Size() < math.MaxInt-bytes.MinRead {
 		size = int(info.Size())
 	}
@@ -142,6 +145,7 @@ func readAll(r io.Reader, f *os.File) ([]byte, error) {
 	return buffer.Bytes(), err
 }
 
+// withHold calls work under the lock. The work of a writer is to replace the file.
 func withHold(ctx context.Context, path string, mode Mode, missing pathlock.IfMissing, opts []Option, work func(*record) error) (err error) {
 	h, err := openHandle(path, append(slices.Clip(opts), unlessRefused(missing)))
 	if err != nil {
@@ -156,6 +160,9 @@ func withHold(ctx context.Context, path string, mode Mode, missing pathlock.IfMi
 		// A loss is not reported here: a call that writes has looked before its rename.
 		releaseErr := r.release(false)
 		r.leave()
+		if releaseErr != nil && mode == Write {
+			releaseErr = fmt.Errorf("%w, but not unlocked: %w", atomicfile.ErrReplaced, releaseErr)
+		}
 		err = cmp.Or(err, releaseErr)
 	}()
 	return work(r)

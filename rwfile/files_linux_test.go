@@ -37,9 +37,10 @@ func TestWriteKeepsTheACL(t *testing.T) {
 	writeFile(t, path, "")
 	testproc.NeedACLs(t)
 	check(t, exec.Command(testproc.Tool(t, "setfacl"), "-m", "u:61001:rw", path).Run())
-	want := acl.ReadPosix(path)
+	want, err := acl.ReadPosix(path)
+	check(t, err)
 	check(t, WriteFile(t.Context(), path, nil, 0o600))
-	if got := acl.ReadPosix(path); want == nil || !bytes.Equal(got, want) {
+	if got, err := acl.ReadPosix(path); err != nil || want == nil || !bytes.Equal(got, want) {
 		t.Fatalf("%x became %x", want, got)
 	}
 }

@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"slices"
 
+	"github.com/rwguard/rwguard/internal/errno"
 	"github.com/rwguard/rwguard/internal/filelock"
 	"github.com/rwguard/rwguard/internal/fspath"
 )
@@ -64,7 +65,10 @@ func plan(claims []Claim) ([]group, error) {
 			return nil, h.lockError(c.Mode, err)
 		}
 		p.Refresh()
-		st, _ := fspath.StatPath(p.Anchored) // locking it tells of any fault, and the plan is checked afterwards
+		st, err := fspath.StatPath(p.Anchored)
+		if errno.IsFault(err) { // any other error is for locking to deal with
+			return nil, h.lockError(c.Mode, err)
+		}
 		placed[i] = placedClaim{Claim: c, target: p, file: st.ID, rank: rankOf(p, st)}
 	}
 	slices.SortStableFunc(placed, func(a, b placedClaim) int {
@@ -73,7 +77,10 @@ func plan(claims []Claim) ([]group, error) {
 		}
 		return cmp.Compare(a.target.Name.String(), b.target.Name.String())
 	})
-	groups := groupByFile(placed)
+	groups, err := groupByFile(placed)
+	if err != nil {
+		return nil, err
+	}
 	for i := range groups {
 		groups[i] = strongestFirst(groups[i])
 	}
@@ -81,22 +88,26 @@ func plan(claims []Claim) ([]group, error) {
 }
 
 // groupByFile adds each claim to an earlier one that takes the same flock, if there is one.
-func groupByFile(claims []placedClaim) (groups []group) {
+func groupByFile(claims []placedClaim) (groups []group, _ error) {
 	byName := make(map[fspath.Name]int, len(claims))
 	byFile := make(map[fspath.ID][]int, len(claims)) // one ID can have several flocks
-	find := func(c placedClaim) (index int, found bool) {
+	find := func(c placedClaim) (index int, found bool, err error) {
 		if i, found := byName[c.target.Name]; found {
-			return i, true
+			return i, true, nil
 		}
 		for _, i := range byFile[c.file] {
-			if filelock.SameLock(c.target.Anchored, groups[i][0].target.Anchored) {
-				return i, true
+			same, err := filelock.SameLock(c.target.Anchored, groups[i][0].target.Anchored)
+			if same || err != nil {
+				return i, same, err
 			}
 		}
-		return len(groups), false
+		return len(groups), false, nil
 	}
 	for _, c := range claims {
-		i, found := find(c)
+		i, found, err := find(c)
+		if err != nil {
+			return nil, c.Mutex.handle.lockError(c.Mode, err)
+		}
 		if !found {
 			groups = append(groups, nil)
 		}
@@ -106,7 +117,7 @@ func groupByFile(claims []placedClaim) (groups []group) {
 		groups[i] = append(groups[i], c)
 		byName[c.target.Name] = i
 	}
-	return groups
+	return groups, nil
 }
 
 // strongestFirst puts writes before reads, and drops all but the first claim on each Mutex.

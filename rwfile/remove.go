@@ -18,6 +18,7 @@ func (b *binding) removeIfLast() {
 	if !b.config.remove || b.target.SMB { // there a file that is being removed cannot be made again
 		return
 	}
+	// Any error means that somebody else is still there, or leaves the file to the next user.
 	_ = b.waiters.Try(func() error {
 		turn, err := b.queue.Enter(context.Background(), filelock.Exclusive, queue.Try)
 		if err != nil {
@@ -47,6 +48,6 @@ func (b *binding) removeInTurn() {
 	}
 	st, err := fspath.StatLink(b.target.Real)
 	if err == nil && st.ID == locked && st.IsEmptyFile() {
-		_ = os.Remove(b.target.Real)
+		_ = os.Remove(b.target.Real) // WithRemove says that it may stay
 	}
 }

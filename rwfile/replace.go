@@ -1,6 +1,7 @@
 package rwfile
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"io"
@@ -106,10 +107,17 @@ func (r *record) replaceOnce(ctx context.Context, target atomicfile.Target, old 
 func (r *record) lockMissingName(ctx context.Context) error {
 	// That writer may also be waiting for our temporary file, so this must not wait.
 	err := r.grant.nameLocks.Take(ctx, r.binding.sharing, false)
-	if err != nil || !r.binding.isMissing() {
+	if err == ErrBusy {
 		return atomicfile.ErrCreated
 	}
-	return nil
+	if err != nil {
+		return err
+	}
+	_, err = fspath.StatPath(r.target().Anchored)
+	if fspath.IsGone(err) {
+		return nil
+	}
+	return cmp.Or(err, atomicfile.ErrCreated)
 }
 
 // lockCreatedFile flocks and verifies a file that was missing, unless r covers it already. r keeps its turn.
@@ -140,7 +148,7 @@ func isSignOfLoss(err error) bool {
 	if theirs, ok := err.(*callersError); ok {
 		return errors.Is(theirs.error, syscall.EIO) || errors.Is(theirs.error, errno.ESTALE)
 	}
-	return err != nil && err != atomicfile.ErrMayBeReplaced && !errors.Is(err, atomicfile.ErrNotDurable)
+	return err != nil && !errors.Is(err, ErrMayBeReplaced)
 }
 
 // oldContents opens the file only for those who read it.
@@ -174,6 +182,6 @@ func (o *oldContents) reader() (io.Reader, error) {
 
 func (o *oldContents) close() {
 	if o.file != nil {
-		o.file.Close()
+		o.file.Close() // nothing is written through it
 	}
 }

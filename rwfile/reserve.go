@@ -54,6 +54,7 @@ func (r *record) mayBeReplaced() bool {
 		return true
 	}
 	now, err := fspath.StatPath(r.target().Anchored)
+	// In doubt it may: a name lock too many does no harm.
 	if err != nil || now.ID != r.grant.flock.file.Opened.ID || now.Owner.Mode.IsDir() {
 		return true
 	}

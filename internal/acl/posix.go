@@ -4,6 +4,7 @@ package acl
 
 import (
 	"io/fs"
+	"math"
 	"slices"
 )
 
@@ -125,4 +126,11 @@ func (acl *Posix) put(tag Tag, id int, rights fs.FileMode) {
 	named := tag == TagUser || tag == TagGroup
 	*acl = slices.DeleteFunc(*acl, func(e PosixEntry) bool { return e.Tag == tag && (!named || e.ID == id) })
 	*acl = append(*acl, PosixEntry{tag, rights, id})
+}
+
+// NamesUnmapped reports whether an entry is for a user or group that has no id in this user namespace.
+func (acl Posix) NamesUnmapped() bool {
+	return slices.ContainsFunc(acl, func(e PosixEntry) bool {
+		return (e.Tag == TagUser || e.Tag == TagGroup) && uint32(e.ID) == math.MaxUint32
+	})
 }

@@ -6,26 +6,37 @@ import (
 	"fmt"
 	"strings"
 
-	"golang.org/x/sys/unix"
+	"github.com/rwguard/rwguard/internal/xattr"
 )
 
-// copyAttributes gives the open file fd those extended attributes of path that
-// the caller may read and set. Only lack of room or a failing disk is an error.
+// copyAttributes gives the open file fd those extended attributes of path that the caller may read and set.
 func copyAttributes(fd int, path string) error {
-	names, _ := fetch(func(b []byte) (int, error) { return unix.Listxattr(path, b) })
-	for name := range strings.SplitSeq(string(names), "\x00") {
-		if name == "" || !outlivesContents(name) {
+	names, err := xattr.List(path)
+	if err == xattr.ErrTooMany {
+		return nil // it would be so every time; see HasTooManyAttributes
+	}
+	if err != nil {
+		return fmt.Errorf("listing its attributes: %w", err)
+	}
+	for _, name := range names {
+		if !outlivesContents(name) {
 			continue
 		}
-		value, err := fetch(func(b []byte) (int, error) { return unix.Getxattr(path, name, b) })
-		if err == nil {
-			err = unix.Fsetxattr(fd, name, value, 0)
+		value, found, err := xattr.Get(path, name)
+		if found {
+			err = xattr.SetIfAllowed(fd, name, value)
 		}
-		if err == unix.ENOSPC || err == unix.EDQUOT || err == unix.EIO {
+		if err != nil {
 			return fmt.Errorf("keeping its attribute %q: %w", name, err)
 		}
 	}
 	return nil
+}
+
+// HasTooManyAttributes reports whether those of path cannot be listed, so that a replacement loses them.
+func HasTooManyAttributes(path string) bool {
+	_, err := xattr.List(path) // Replace fails on any other error
+	return err == xattr.ErrTooMany
 }
 
 // outlivesContents is false for capabilities and signatures, which vouch for the
@@ -39,18 +50,4 @@ func outlivesContents(name string) bool {
 	}
 	namespace, _, _ := strings.Cut(name, ".")
 	return namespace != "security" && namespace != "system" && !strings.HasPrefix(name, "com.apple.cs.")
-}
-
-// fetch makes a call that fills a buffer, and tells the size needed if given none.
-func fetch(call func([]byte) (int, error)) ([]byte, error) {
-	size, err := call(nil)
-	if err != nil || size == 0 {
-		return nil, err
-	}
-	buffer := make([]byte, size)
-	size, err = call(buffer)
-	if err != nil {
-		return nil, err
-	}
-	return buffer[:size], nil
 }

@@ -1,6 +1,6 @@
-//go:build unix && !aix && !linux && !darwin
+//go:build !linux && !darwin
 
 package atomicfile
 
-// copyAttributes does nothing: only those of Linux and macOS are understood.
-func copyAttributes(int, string) error { return nil }
+// HasTooManyAttributes is false: only those of Linux and macOS are understood.
+func HasTooManyAttributes(string) bool { return false }

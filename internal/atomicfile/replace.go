@@ -17,13 +17,20 @@ import (
 // ErrCreated means that the file was missing, and somebody else has made it since.
 var ErrCreated = errors.New("it was missing, and a program outside the lock has created it meanwhile")
 
-// After any error but these two, the file is unchanged.
+// ErrMayBeReplaced is matched by each error after which the file has, or may have, the new contents.
+// After any other, it is unchanged.
+var ErrMayBeReplaced = errors.New("the file has been replaced, or may have been")
+
+// These say which it is.
 var (
-	// ErrNotDurable means that the file has been replaced.
-	ErrNotDurable = errors.New("written, but perhaps not durably")
-	// ErrMayBeReplaced means that nobody can tell.
-	ErrMayBeReplaced = errors.New("it may or may not have been replaced: the server was out of reach during the rename")
+	ErrReplaced error = outcome("written")
+	ErrInDoubt  error = outcome("it may or may not have been replaced")
 )
+
+type outcome string
+
+func (o outcome) Error() string      { return string(o) }
+func (outcome) Is(target error) bool { return target == ErrMayBeReplaced }
 
 // A Target is the file to replace.
 type Target struct {

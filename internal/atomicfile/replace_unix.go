@@ -6,13 +6,14 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"math/rand/v2"
+	"io/fs"
 	"os"
 	"strconv"
 	"time"
 
 	"golang.org/x/sys/unix"
 
+	"github.com/rwguard/rwguard/internal/errno"
 	"github.com/rwguard/rwguard/internal/filelock"
 	"github.com/rwguard/rwguard/internal/fspath"
 	"github.com/rwguard/rwguard/internal/inherit"
@@ -65,31 +66,34 @@ func begin(ctx context.Context, target Target, old fspath.Stat) (*temporary, err
 }
 
 // prepare readies the locked temporary file for its contents.
-func (t *temporary) prepare() error {
-	contents, err := t.lock.Dup()
+func (t *temporary) prepare() (err error) {
+	if t.Missing {
+		// A writer for whom we have just waited may have made it.
+		_, exists, err := t.findTarget()
+		if exists {
+			return ErrCreated
+		}
+		return err
+	}
+	t.rights, err = RightsOf(t.Path.Real, t.old.Owner)
 	if err != nil {
 		return err
 	}
-	t.contents = contents
-	if t.Missing {
-		// A writer for whom we have just waited may have made it.
-		if t.targetExists() {
-			return ErrCreated
-		}
-		return nil
-	}
-	t.rights = RightsOf(t.Path.Real, t.old.Owner)
 	// Now, so that the contents never lie under another security label.
 	return copyAttributes(t.lock.FD(), t.Path.Real)
 }
 
-func (t *temporary) targetExists() bool {
+// findTarget returns what is at the target's name now.
+func (t *temporary) findTarget() (file fspath.ID, exists bool, err error) {
 	t.Path.Refresh()
-	_, err := fspath.StatLink(t.Path.Real)
-	return err == nil
+	st, err := fspath.StatLink(t.Path.Real)
+	if fspath.IsGone(err) {
+		return fspath.ID{}, false, nil
+	}
+	return st.ID, err == nil, err
 }
 
-// create makes the file at t.path, and sets t.lock.
+// create makes the file at t.path, and sets t.lock and t.contents.
 func (t *temporary) create(ctx context.Context) error {
 	mode := t.NewFile
 	if !t.Missing {
@@ -117,9 +121,39 @@ func (t *temporary) createOnce(ctx context.Context, mode perm.NewFileMode) (crea
 	if err != nil {
 		return false, err
 	}
-	t.lock, err = t.lockAtPath(ctx, f)
+	t.contents, err = f.Dup()
+	if err != nil {
+		f.Close()
+		return false, err
+	}
+	t.lock, err = t.lockAtPath(ctx, t.forLocking(f))
+	if err != nil {
+		t.contents.Close() // nothing has been written
+	}
 	return err == nil, err
 }
+
+// forLocking exchanges f for a read-only descriptor where it can. No program can be
+// started from a file that is open for writing, and the lock must outlast the rename.
+func (t *temporary) forLocking(f *filelock.File) *filelock.File {
+	// A file server may lock only a descriptor that can write, and some are not known to be one.
+	mayBeLocal := f.Kind() == fspath.Other && isExecutable(t.old.Owner.Mode|f.Opened.Owner.Mode)
+	if !f.OnLocalDisk() && !mayBeLocal {
+		return f
+	}
+	readOnly, err := filelock.Open(t.path, unix.O_RDONLY|unix.O_NOFOLLOW, 0)
+	if err != nil {
+		return f // which locks as well
+	}
+	if readOnly.Opened.ID != f.Opened.ID {
+		readOnly.Close()
+		return f
+	}
+	f.Close()
+	return readOnly
+}
+
+func isExecutable(mode fs.FileMode) bool { return mode&0o111 != 0 }
 
 // lockAtPath takes f over and returns it locked, or [filelock.ErrStale] if it has left its path by then.
 func (t *temporary) lockAtPath(ctx context.Context, f *filelock.File) (*filelock.File, error) {
@@ -139,8 +173,11 @@ func (t *temporary) lockAtPath(ctx context.Context, f *filelock.File) (*filelock
 func (t *temporary) clearLeftover(ctx context.Context) error {
 	t.Path.Refresh()
 	st, err := fspath.StatLink(t.path)
+	if fspath.IsGone(err) {
+		return nil
+	}
 	if err != nil {
-		return nil // gone already, or create will say why not
+		return err
 	}
 	if st.ID == t.old.ID && st.Links > 1 { // a nested writer's old file may be gone, and its number reused
 		return unix.Unlink(t.path) // a writer died between link and unlink; this is the file we hold
@@ -152,6 +189,9 @@ func (t *temporary) clearLeftover(ctx context.Context) error {
 	f, err := openLeftover(t.path)
 	if err == unix.ENOENT || err == filelock.ErrStale {
 		return nil // gone already
+	}
+	if errno.IsFault(err) {
+		return err
 	}
 	if err != nil {
 		t.chooseOtherName()
@@ -195,119 +235,11 @@ func openLeftover(path string) (*filelock.File, error) {
 	return f, err
 }
 
-// commit syncs the contents before they get the target's name, and the directory after.
-func (t *temporary) commit() error {
-	if !t.Missing {
-		if now, _ := fspath.StatPath(t.Path.Real); now.ID == t.old.ID {
-			t.rights = RightsOf(t.Path.Real, now.Owner) // they may have been changed meanwhile
-		}
-		if err := t.rights.GiveTo(t.contents); err != nil {
-			return err
-		}
-	}
-	if err := t.contents.Sync(); err != nil {
-		return err
-	}
-	if err := t.confirm(); err != nil {
-		return err
-	}
-	if err := t.publish(); err != nil {
-		// A client that was cut off sends its rename again, which fails if the first has worked.
-		if t.confirm() != nil {
-			return ErrMayBeReplaced
-		}
-		return err
-	}
-	if err := syncDirectory(t.Path.Dir); err != nil {
-		return fmt.Errorf("%w: syncing its directory: %w", ErrNotDurable, errors.Unwrap(err))
-	}
-	return nil
-}
-
-func (t *temporary) confirm() error {
-	if t.Confirm == nil {
-		return nil
-	}
-	return t.Confirm()
-}
-
-// publish gives the temporary file the name of the target.
-func (t *temporary) publish() error {
-	if t.Missing {
-		// Unlike rename, link does not overwrite a file that a rival has just made.
-		// Where there are no links, to look first is the best that can be done.
-		err := unix.Link(t.path, t.Path.Real)
-		if err == nil {
-			err = unix.Unlink(t.path)
-			t.renamed = err == nil // or else close tries again
-			return nil
-		}
-		if err == unix.EEXIST || t.targetExists() {
-			empty := t.lockIfEmpty()
-			if empty == nil {
-				return ErrCreated
-			}
-			defer empty.UnlockAndClose()
-		}
-	}
-	err := t.rename()
-	if err == unix.EBUSY && !t.Path.SMB {
-		return fmt.Errorf("a mount point cannot be replaced; mount its directory instead (%w)", err)
-	}
-	t.renamed = err == nil
-	return err
-}
-
-func (t *temporary) rename() error {
-	if !t.Path.SMB || !t.targetExists() {
-		return unix.Rename(t.path, t.Path.Real)
-	}
-	// SMB cannot replace a file that is open, as ours is for its lock, and Linux's
-	// client reacts to the refusal by deleting the file. So it steps aside first.
-	aside := t.Path.SideFile("old-" + randomWord())
-	if err := unix.Rename(t.Path.Real, aside); err != nil {
-		return err
-	}
-	err := unix.Rename(t.path, t.Path.Real)
-	if err == nil {
-		_ = unix.Unlink(aside) // the new contents are in place all the same
-		return nil
-	}
-	if undoErr := unix.Rename(aside, t.Path.Real); undoErr != nil {
-		return fmt.Errorf("%w; its contents are now in %q", err, aside)
-	}
-	return err
-}
-
-func randomWord() string { return strconv.FormatUint(uint64(rand.Uint32()), 36) }
-
-// lockIfEmpty locks a reserved target that is as good as missing, or returns nil.
-func (t *temporary) lockIfEmpty() *filelock.File {
-	if !t.Reserved {
-		return nil
-	}
-	f, err := filelock.Open(t.Path.Real, unix.O_RDWR|unix.O_NOFOLLOW, 0)
-	if err != nil {
-		return nil
-	}
-	ctx, cancel := context.WithTimeout(context.Background(), emptyFilePatience)
-	defer cancel()
-	f, err = f.Lock(ctx, filelock.Exclusive, true)
-	if err != nil {
-		return nil
-	}
-	if now, err := fspath.StatPath(t.Path.Real); err != nil || now.ID != f.Opened.ID || now.Size != 0 {
-		f.UnlockAndClose()
-		return nil
-	}
-	return f
-}
-
 func (t *temporary) close() {
 	if !t.renamed && t.ownsItsName() {
 		_ = unix.Unlink(t.path) // or else the next write does
 	}
-	t.contents.Close() // Sync has reported what Close could
+	t.contents.Close() // Sync has reported what Close could, and it may be closed already
 	t.lock.UnlockAndClose()
 }
 
@@ -317,27 +249,15 @@ func (t *temporary) ownsItsName() bool {
 	return t.confirm() == nil && t.lock.AtPath()
 }
 
-func syncDirectory(path string) error {
-	dir, err := os.Open(path)
-	if os.IsPermission(err) {
-		return nil // a directory that we may write but not read cannot be synced
-	}
-	if err != nil {
-		return err
-	}
-	defer dir.Close()
-	// Some file systems have no such operation.
-	if err := dir.Sync(); err != nil && !errors.Is(err, unix.EINVAL) && !errors.Is(err, unix.ENOTSUP) {
-		return err
-	}
-	return nil
-}
-
 // Open opens the old contents. It reads through held, the caller's lock on them,
 // if it can: SMB refuses any other descriptor of a locked file.
 func Open(p *fspath.Resolved, held *filelock.File) (*os.File, error) {
 	if held != nil {
-		if flags, err := unix.FcntlInt(uintptr(held.FD()), unix.F_GETFL, 0); err == nil && flags&unix.O_ACCMODE != unix.O_WRONLY {
+		flags, err := unix.FcntlInt(uintptr(held.FD()), unix.F_GETFL, 0)
+		if err != nil {
+			return nil, err
+		}
+		if flags&unix.O_ACCMODE != unix.O_WRONLY {
 			return held.Dup()
 		}
 	}

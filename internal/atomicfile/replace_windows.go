@@ -27,7 +27,7 @@ func begin(_ context.Context, t Target, old fspath.Stat) (*temporary, error) {
 		mode = old.Owner.Mode
 	}
 	path := t.Path.SideFile("new")
-	_ = os.Remove(path) // usually there is none
+	_ = os.Remove(path) // usually there is none, and if one stays, the next call says so
 	f, err := os.OpenFile(path, os.O_WRONLY|os.O_CREATE|os.O_EXCL, mode)
 	if err != nil {
 		return nil, fmt.Errorf("cannot make a temporary file beside it: %w", errors.Unwrap(err))

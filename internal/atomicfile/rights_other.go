@@ -11,7 +11,7 @@ import (
 // Rights are nothing on Windows: a new file takes its permissions from its directory.
 type Rights struct{}
 
-func RightsOf(string, fspath.Owner) Rights { return Rights{} }
-func (Rights) GiveTo(*os.File) error       { return nil }
+func RightsOf(string, fspath.Owner) (Rights, error) { return Rights{}, nil }
+func (Rights) GiveTo(*os.File) error                { return nil }
 
 func (Rights) LostIn(Rights, Membership) []Loss { return nil }

@@ -11,3 +11,9 @@ const (
 	ENOSPC = syscall.ErrorString("ENOSPC")
 	ESTALE = syscall.ErrorString("ESTALE")
 )
+
+// Nothing asks these: fspath.New refuses this system first.
+
+func IsFault(error) bool    { return false }
+func FaultOnly(error) error { return nil }
+func IsFull(error) bool     { return false }

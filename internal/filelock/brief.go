@@ -96,7 +96,7 @@ func waitInGofrs(ctx context.Context, key callKey, access int) (*gofrsLock, erro
 		if time.Since(began) < lookAfter {
 			return lookAfter
 		}
-		now, _ := fspath.StatPath(key.path)
+		now, _ := fspath.StatPath(key.path) // after an error the caller opens it again
 		if now.ID != checked {
 			stop()
 		}

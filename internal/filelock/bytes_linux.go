@@ -7,11 +7,13 @@ import (
 
 	"golang.org/x/sys/unix"
 
+	"github.com/rwguard/rwguard/internal/errno"
 	"github.com/rwguard/rwguard/internal/fspath"
 )
 
 // A read lock on one byte keeps nobody out, but others can see it. Only on a local
-// disk is it certain not to conflict with flock, so elsewhere there are none.
+// disk is it certain not to conflict with flock, so elsewhere there are none. They are hints,
+// so a call that fails is like one that finds no lock.
 
 // LockByte locks the byte at offset, if it can, until UnlockBytes.
 func (f *File) LockByte(offset int64) bool {
@@ -41,21 +43,22 @@ func (f *File) byteLock(command int, lock *unix.Flock_t) bool {
 // SameLock reports whether two paths with one [fspath.ID] lead to one lock. Hard
 // links in a lower layer of overlayfs do not. To find out, it locks a byte
 // that nobody uses through one path, and looks for that through the other.
-func SameLock(a, b string) bool {
+// Where that is not allowed or not supported, it takes the ID's word.
+func SameLock(a, b string) (bool, error) {
 	first, err := Open(a, 0, 0)
 	if err != nil {
-		return true
+		return true, errno.FaultOnly(err)
 	}
 	defer first.Close()
 	if first.kind != fspath.Overlay {
-		return true
+		return true, nil
 	}
 	second, err := Open(b, 0, 0)
 	if err != nil {
-		return true
+		return true, errno.FaultOnly(err)
 	}
 	defer second.Close()
 	at := 1<<61 + rand.Int64N(1<<61)
 	locked := first.LockByte(at)
-	return !locked || second.BytesLocked(at, 1)
+	return !locked || second.BytesLocked(at, 1), nil
 }

@@ -3,6 +3,7 @@
 package filelock
 
 import (
+	"cmp"
 	"fmt"
 	"io/fs"
 	"os"
@@ -12,6 +13,7 @@ import (
 
 	"golang.org/x/sys/unix"
 
+	"github.com/rwguard/rwguard/internal/errno"
 	"github.com/rwguard/rwguard/internal/fspath"
 	"github.com/rwguard/rwguard/internal/procfs"
 )
@@ -43,7 +45,7 @@ func Open(path string, flags int, perm fs.FileMode) (*File, error) {
 		access = unix.O_WRONLY
 		fd, err = open(path, flags|access, 0)
 		if err != nil {
-			return nil, unix.EACCES // the answer to what was asked
+			return nil, cmp.Or(errno.FaultOnly(err), error(unix.EACCES)) // the answer to what was asked
 		}
 	}
 	if err != nil {
@@ -81,11 +83,15 @@ func FromDescriptor(fd int) (*File, error) {
 
 func newFile(fd int, path string) (*File, error) {
 	st, err := fspath.StatOpen(fd)
+	f := &File{Opened: st, fd: fd, path: path}
+	if err == nil {
+		f.kind, err = fspath.FindKind(fd)
+	}
 	if err != nil {
-		unix.Close(fd)
+		f.Close()
 		return nil, translate(err)
 	}
-	return &File{Opened: st, fd: fd, path: path, kind: fspath.KindOf(fd)}, nil
+	return f, nil
 }
 
 // FD returns the descriptor, which remains f's.
@@ -101,20 +107,23 @@ func (f *File) Dup() (*os.File, error) {
 }
 
 // Chmod sets the permission bits.
-func (f *File) Chmod(perm fs.FileMode) error { return unix.Fchmod(f.fd, uint32(perm.Perm())) }
+func (f *File) Chmod(perm fs.FileMode) error {
+	return fspath.Uninterrupted(func() error { return unix.Fchmod(f.fd, uint32(perm.Perm())) })
+}
 
 // Touch sets the file's times to now, by the clock of its file system.
 func (f *File) Touch() error {
 	return unix.UtimesNanoAt(unix.AT_FDCWD, f.path, nil, unix.AT_SYMLINK_NOFOLLOW)
 }
 
-// AtPath reports whether the path that f was opened by still leads to it.
+// AtPath reports whether the path that f was opened by still leads to it. In doubt it does
+// not, so that the caller opens the file again, or leaves it for the next to remove.
 func (f *File) AtPath() bool {
 	now, err := fspath.StatPath(f.path)
 	return err == nil && now.ID == f.Opened.ID
 }
 
-// Deleted reports whether the file has no name left.
+// Deleted reports whether the file has no name left. In doubt it has none, and is not kept.
 func (f *File) Deleted() bool {
 	now, err := fspath.StatOpen(f.fd)
 	return err != nil || now.Links == 0
@@ -153,7 +162,7 @@ func WakeReaders(fd int) {
 	if err != nil {
 		return // they enter when the hold ends
 	}
-	_ = unix.Flock(other, unix.LOCK_UN)
+	_ = unix.Flock(other, unix.LOCK_UN) // likewise
 	unix.Close(other)
 }
 
@@ -166,6 +175,7 @@ func (f *File) Unlock() error {
 }
 
 // Close closes the descriptor. Its lock lasts while there are copies.
+// The descriptor is gone whatever the call returns, and nothing has been written through it.
 func (f *File) Close() { unix.Close(f.fd) }
 
 // block sleeps in flock, or where that is not safe, pauses and tries once.

@@ -90,5 +90,5 @@ func (f *File) Downgrade() error {
 // Unlock releases the lock.
 func (f *File) Unlock() error { return windows.UnlockFileEx(f.fd, 0, 1, 0, new(windows.Overlapped)) }
 
-// Close closes the handle.
+// Close closes the handle. Nothing has been written through it, so an error would tell nothing.
 func (f *File) Close() { windows.CloseHandle(f.fd) }

@@ -33,9 +33,9 @@ func interruptSleepers() {
 	const patience, pause = time.Second, 200 * time.Microsecond
 	deadline := time.Now().Add(patience)
 	for remaining() && time.Now().Before(deadline) {
-		threads, _ := os.ReadDir("/proc/self/task")
+		threads, _ := os.ReadDir("/proc/self/task") // without them, the calls end when they get their locks
 		for _, thread := range threads {
-			id, _ := strconv.Atoi(thread.Name())
+			id, _ := strconv.Atoi(thread.Name())          // every name there is a number
 			_ = unix.Tgkill(os.Getpid(), id, unix.SIGURG) // it may have ended
 		}
 		time.Sleep(pause)
@@ -50,6 +50,7 @@ func withoutRestart() (restore func()) {
 	if mips {
 		maskSize = 16
 	}
+	// It cannot fail for this signal.
 	sigaction := func(next, previous *action) {
 		unix.RawSyscall6(unix.SYS_RT_SIGACTION, uintptr(unix.SIGURG), uintptr(unsafe.Pointer(next)), uintptr(unsafe.Pointer(previous)), maskSize, 0, 0)
 	}

@@ -2,7 +2,7 @@
 
 package fspath
 
-// KindOf returns Other: this system is not asked.
-func KindOf(int) Kind { return Other }
+// FindKind returns Other: this system is not asked.
+func FindKind(int) (Kind, error) { return Other, nil }
 
-func kindAt(string) Kind { return Other }
+func findKindAt(string) (Kind, error) { return Other, nil }

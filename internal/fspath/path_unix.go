@@ -67,7 +67,7 @@ func walkPlain(path string) (file, dir Stat, plain bool) {
 	for depth := 0; path != ""; depth++ {
 		st, err := StatLink(path)
 		if err != nil || st.Owner.Mode&fs.ModeSymlink != 0 {
-			return Stat{}, Stat{}, false
+			return Stat{}, Stat{}, false // the slow path reports an error
 		}
 		switch depth {
 		case 0:
@@ -92,7 +92,7 @@ func canonical(dir, base string) string {
 	}
 	file, err := StatLink(under(dir, base))
 	isFile := func(name string) bool {
-		st, _ := StatLink(under(dir, name))
+		st, _ := StatLink(under(dir, name)) // a name that cannot be seen is no spelling of it
 		return err == nil && st.ID == file.ID && !st.HasOtherNames()
 	}
 	// Not every file system that ignores case says so.
@@ -101,7 +101,7 @@ func canonical(dir, base string) string {
 	}
 	if !ascii && err == nil {
 		// Accents have several encodings too, and the directory knows which are equal.
-		entries, _ := os.ReadDir(dir)
+		entries, _ := os.ReadDir(dir) // without them the spelling stays, and may get a queue of its own
 		if i := slices.IndexFunc(entries, func(e os.DirEntry) bool { return isFile(e.Name()) }); i >= 0 {
 			base = entries[i].Name()
 		}

@@ -41,6 +41,7 @@ func evalSymlinks(path string) (string, error) {
 
 func evalSymlinksOnce(path string) (string, error) {
 	real, err := filepath.EvalSymlinks(path)
+	// What cannot be looked at here is no junction, and the caller's own look reports it.
 	if info, _ := os.Lstat(real); err == nil && (info == nil || info.Mode()&fs.ModeIrregular == 0) {
 		return real, nil
 	}

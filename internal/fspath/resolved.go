@@ -10,6 +10,7 @@ import (
 	"io/fs"
 	"os"
 	"path/filepath"
+	"runtime"
 	"strconv"
 	"strings"
 	"syscall"
@@ -121,7 +122,7 @@ func (r *Resolved) Refresh() {
 	}
 }
 
-// DirMoved reports whether the directory is no longer where Real says.
+// DirMoved reports whether the directory is no longer where Real says, or may not be.
 func (r *Resolved) DirMoved() bool {
 	dir, err := StatPath(filepath.Dir(r.Real))
 	return err != nil || dir.ID != r.Spelled.Dir
@@ -143,8 +144,7 @@ func ResolveAsGiven(path string) (r *Resolved, err error) {
 	if err != nil {
 		return nil, err
 	}
-	r.Network = kindAt(r.Dir).Remote()
-	return r, nil
+	return r, r.noteNetwork()
 }
 
 // Resolve returns what the path means now.
@@ -163,45 +163,64 @@ func (p *Path) Resolve() (*Resolved, error) {
 			return nil, err
 		}
 	}
-	kind := kindAt(r.Dir)
-	r.Network = kind.Remote()
-	r.SMB = kind == SMB
-	if !r.Network && r.Seen.Owner.Mode.IsDir() && kindAt(r.Real).Remote() {
-		// The top of a mount has its entry on this host alone. All hosts can meet only inside it.
-		r.Entry = Entry{Name: Name{Dir: r.Seen.ID, Base: "."}, Dir: r.Real}
-		r.Network = true
+	if err := r.noteNetwork(); err != nil {
+		return nil, err
 	}
 	return r, nil
 }
 
+// noteNetwork finds out whether other hosts may use the directory.
+func (r *Resolved) noteNetwork() error {
+	kind, err := findKindAt(r.Dir)
+	r.Network = kind.Remote()
+	r.SMB = kind == SMB
+	if err != nil || r.Network || !r.Seen.Owner.Mode.IsDir() {
+		return err
+	}
+	kind, err = findKindAt(r.Real)
+	if kind.Remote() {
+		// The top of a mount has its entry on this host alone. All hosts can meet only inside it.
+		r.Entry = Entry{Name: Name{Dir: r.Seen.ID, Base: "."}, Dir: r.Real}
+		r.Network = true
+	}
+	return err
+}
+
 // followSymlinks is the slow path of Resolve, for a path that is unclean, has symlinks or names nothing.
 func (r *Resolved) followSymlinks() (err error) {
-	r.Seen, _ = StatPath(r.Anchored) // the file may be missing
+	r.Seen, err = StatPath(r.Anchored)
+	if errno.IsFault(err) { // and not merely a missing file
+		return err
+	}
 	r.Real, err = realPath(r.Anchored)
 	if err != nil {
 		return err
 	}
 	if last := strings.TrimRight(r.Anchored, "/"); last != r.Real {
-		r.Link = symlinkEntry(last)
+		r.Link, err = symlinkEntry(last)
+	}
+	if err != nil {
+		return err
 	}
 	r.Entry, r.Spelled, err = entryOf(r.Real)
 	return err
 }
 
 // symlinkEntry returns the entry of the symlink at path, or nil if there is none.
-func symlinkEntry(path string) *Entry {
+func symlinkEntry(path string) (*Entry, error) {
 	st, err := StatLink(path)
 	if err != nil || st.Owner.Mode&fs.ModeSymlink == 0 {
-		return nil
+		return nil, errno.FaultOnly(err)
 	}
 	e, _, err := entryOf(path)
 	if err != nil {
-		return nil
+		return nil, errno.FaultOnly(err)
 	}
-	return &e
+	return &e, nil
 }
 
 // LeadsTo reports whether the path still leads to r, by the same way.
+// In doubt it does not, and to resolve it again tells why.
 func (p *Path) LeadsTo(r *Resolved) bool {
 	if p.Anchored() != r.Anchored {
 		return false
@@ -254,6 +273,9 @@ func realPath(path string) (string, error) {
 		}
 		path = filepath.Join(dir, base)
 		target, err := os.Readlink(path)
+		if errno.IsFault(err) && runtime.GOOS != "windows" { // which has numbers of its own for "no symlink"
+			return "", err
+		}
 		if err != nil {
 			return path, nil // no symlink, so this is where the file would be
 		}

@@ -51,3 +51,9 @@ func (k Kind) Local() bool { return k == Disk || k == Overlay }
 
 // Remote reports whether other hosts may use the file system.
 func (k Kind) Remote() bool { return k == Network || k == SMB || k == SMBFS }
+
+// KindOf is [FindKind] for a warning or a status, which can do with Other after a fault. Locking cannot.
+func KindOf(fd int) Kind {
+	kind, _ := FindKind(fd)
+	return kind
+}

@@ -6,6 +6,8 @@ import (
 	"io/fs"
 
 	"golang.org/x/sys/unix"
+
+	"github.com/rwguard/rwguard/internal/errno"
 )
 
 // StatPath describes the file that path leads to.
@@ -76,13 +78,14 @@ func Uninterrupted(call func() error) error {
 	}
 }
 
-// WriteRefused returns why the caller may not write to path, if that is so.
+// WriteRefused returns why the caller may not write to path, if that is so, or the fault that keeps us from knowing.
 func WriteRefused(path string) error {
 	if unix.Getuid() != unix.Geteuid() {
 		return nil // access(2) answers for the real user
 	}
-	if err := unix.Access(path, unix.W_OK); err == unix.EACCES || err == unix.EROFS {
+	err := Uninterrupted(func() error { return unix.Access(path, unix.W_OK) })
+	if err == unix.EACCES || err == unix.EROFS {
 		return err
 	}
-	return nil
+	return errno.FaultOnly(err)
 }

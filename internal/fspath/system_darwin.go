@@ -5,19 +5,21 @@ import (
 	"unsafe"
 
 	"golang.org/x/sys/unix"
+
+	"github.com/rwguard/rwguard/internal/errno"
 )
 
-// KindOf returns the kind of file system that an open file is on.
-func KindOf(fd int) Kind {
+// FindKind returns the kind of file system that an open file is on.
+func FindKind(fd int) (Kind, error) {
 	var st unix.Statfs_t
-	err := unix.Fstatfs(fd, &st)
-	return kindFrom(&st, err)
+	err := Uninterrupted(func() error { return unix.Fstatfs(fd, &st) })
+	return kindFrom(&st, err), errno.FaultOnly(err)
 }
 
-func kindAt(path string) Kind {
+func findKindAt(path string) (Kind, error) {
 	var st unix.Statfs_t
-	err := unix.Statfs(path, &st)
-	return kindFrom(&st, err)
+	err := Uninterrupted(func() error { return unix.Statfs(path, &st) })
+	return kindFrom(&st, err), errno.FaultOnly(err)
 }
 
 func kindFrom(st *unix.Statfs_t, err error) Kind {

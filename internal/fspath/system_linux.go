@@ -11,20 +11,21 @@ import (
 
 	"golang.org/x/sys/unix"
 
+	"github.com/rwguard/rwguard/internal/errno"
 	"github.com/rwguard/rwguard/internal/procfs"
 )
 
-// KindOf returns the kind of file system that an open file is on.
-func KindOf(fd int) Kind {
+// FindKind returns the kind of file system that an open file is on. One that will not tell is Other.
+func FindKind(fd int) (Kind, error) {
 	var st unix.Statfs_t
-	_ = Uninterrupted(func() error { return unix.Fstatfs(fd, &st) }) // or else Other
-	return kindOfType(uint32(st.Type))
+	err := Uninterrupted(func() error { return unix.Fstatfs(fd, &st) })
+	return kindOfType(uint32(st.Type)), errno.FaultOnly(err)
 }
 
-func kindAt(path string) Kind {
+func findKindAt(path string) (Kind, error) {
 	var st unix.Statfs_t
-	_ = Uninterrupted(func() error { return unix.Statfs(path, &st) }) // or else Other
-	return kindOfType(uint32(st.Type))
+	err := Uninterrupted(func() error { return unix.Statfs(path, &st) })
+	return kindOfType(uint32(st.Type)), errno.FaultOnly(err)
 }
 
 func kindOfType(magic uint32) Kind {
@@ -49,7 +50,7 @@ func kindOfType(magic uint32) Kind {
 // locks that we know nothing of. It is too slow for the taking of a lock.
 func MayHideLocks(fd int) bool {
 	// On 9p, statfs may give the type of the server's disk, as it does under QEMU.
-	mount, _ := procfs.MountOf(fd)
+	mount, _ := procfs.MountOf(fd) // without /proc, statfs has to do
 	kind := KindOf(fd)
 	return kind == FUSE || kind == NineP || mount.Type == "9p"
 }
@@ -61,7 +62,7 @@ func (r *Resolved) MayHideLocks() bool {
 		fd, err = unix.Open(r.Dir, unix.O_PATH|unix.O_CLOEXEC, 0)
 	}
 	if err != nil {
-		return false
+		return errno.IsFault(err) // for all that we can tell
 	}
 	defer unix.Close(fd)
 	return MayHideLocks(fd)
@@ -77,6 +78,8 @@ func CachedInode(path string) (inode uint64, ok bool) {
 	return st.Ino, err == nil
 }
 
+// ignoresCase is false in doubt. canonical then tries another spelling, and at worst two
+// spellings get two queues, which the flock and the name lock still keep apart.
 func ignoresCase(dir string) bool {
 	fd, err := unix.Open(dir, unix.O_RDONLY|unix.O_DIRECTORY|unix.O_CLOEXEC, 0)
 	if err != nil {
@@ -104,7 +107,7 @@ func revalidate(dir string) {
 			return
 		}
 	}
-	// An open goes to the server too.
+	// An open goes to the server too. If that fails as well, so do the calls that follow.
 	if f, err := os.Open(dir); err == nil {
 		f.Close()
 	}
@@ -115,7 +118,11 @@ var errUnknownSharing = errors.New("other hosts and mounts are excluded only if 
 
 // HostOnly returns an error if the mount keeps, or may keep, its locks from other hosts.
 func (r *Resolved) HostOnly() error {
-	if r.SMB || kindAt(r.Real) == SMB { // the file may be a mount point
+	kind, err := findKindAt(r.Real) // the file may be a mount point
+	if err != nil {
+		return fmt.Errorf("cannot tell whether other hosts are excluded: %w", err)
+	}
+	if r.SMB || kind == SMB {
 		return errSMB
 	}
 	if r.MayHideLocks() {
@@ -126,10 +133,10 @@ func (r *Resolved) HostOnly() error {
 	}
 	fd, err := unix.Open(r.Dir, unix.O_PATH|unix.O_CLOEXEC, 0)
 	if err != nil {
-		return nil
+		return fmt.Errorf("cannot tell whether other hosts are excluded: %w", err)
 	}
 	defer unix.Close(fd)
-	mount, _ := procfs.MountOf(fd)
+	mount, _ := procfs.MountOf(fd) // without /proc there are no options to warn of
 	for _, option := range []string{"nolock", "local_lock=all", "local_lock=flock"} {
 		if slices.Contains(mount.Options, option) {
 			return fmt.Errorf("other hosts are not excluded: the mount option %s keeps locks on this host", option)
@@ -144,6 +151,6 @@ func (r *Resolved) ServerHandle() string {
 		return string(handle.Bytes())
 	}
 	var st unix.Statfs_t
-	_ = unix.Statfs(r.Dir, &st) // SMB has no handles, but gives the share's serial number
+	_ = unix.Statfs(r.Dir, &st) // SMB has no handles, but gives the share's serial number; it only breaks a tie
 	return fmt.Sprint(st.Fsid.Val[0])
 }

@@ -46,7 +46,7 @@ func (l *Locker) unchangedAtRest(file *filelock.File) (fspath.Stat, bool) {
 	if atRest == (fspath.Stat{}) || atRest.ID != file.Opened.ID {
 		return fspath.Stat{}, false
 	}
-	now, _ := fspath.StatPath(l.Sharing.Target.Anchored)
+	now, _ := fspath.StatPath(l.Sharing.Target.Anchored) // an error differs too, and leads to a full verification
 	return now, now == atRest
 }
 

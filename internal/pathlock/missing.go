@@ -7,6 +7,7 @@ import (
 	"os"
 	"syscall"
 
+	"github.com/rwguard/rwguard/internal/errno"
 	"github.com/rwguard/rwguard/internal/filelock"
 	"github.com/rwguard/rwguard/internal/fspath"
 	"github.com/rwguard/rwguard/internal/sidefile"
@@ -42,8 +43,9 @@ func (l *Locker) handleMissing() (Result, error) {
 	case Reserve:
 		return l.reserve()
 	}
-	if !l.stillMissing() {
-		return Result{Outcome: changed}, nil
+	missing, err := l.stillMissing()
+	if !missing {
+		return Result{Outcome: changed}, err
 	}
 	return Result{}, syscall.ENOENT
 }
@@ -70,8 +72,10 @@ func (l *Locker) leaveMissing() (Result, error) {
 		return Result{}, err
 	case state == sidefile.NameLocked:
 		return Result{Outcome: nameLocked}, nil
-	case !l.stillMissing():
-		return Result{Outcome: changed}, nil
+	}
+	missing, err := l.stillMissing()
+	if !missing {
+		return Result{Outcome: changed}, err
 	}
 	return Result{Outcome: NoFile, NameLocks: new(sidefile.HeldNames)}, nil
 }
@@ -80,19 +84,23 @@ func (l *Locker) leaveMissing() (Result, error) {
 func (l *Locker) reserve() (Result, error) {
 	names := new(sidefile.HeldNames)
 	err := names.Take(context.Background(), l.Sharing, false)
-	if err == nil && l.stillMissing() {
-		return Result{Outcome: NoFile, NameLocks: names}, nil
-	}
-	names.Release()
 	if err == filelock.ErrBusy {
 		return Result{Outcome: nameInUse}, nil
 	}
-	return Result{Outcome: changed}, err
+	if err != nil {
+		return Result{}, err
+	}
+	missing, err := l.stillMissing()
+	if !missing {
+		names.Release()
+		return Result{Outcome: changed}, err
+	}
+	return Result{Outcome: NoFile, NameLocks: names}, nil
 }
 
 // stillMissing follows a look at the name lock, since a writer may have put the file back and gone just before.
-func (l *Locker) stillMissing() bool {
+func (l *Locker) stillMissing() (bool, error) {
 	l.Sharing.Target.Refresh()
 	_, err := fspath.StatPath(l.Sharing.Target.Anchored)
-	return fspath.IsGone(err)
+	return fspath.IsGone(err), errno.FaultOnly(err)
 }

@@ -3,6 +3,7 @@ package pathlock
 import (
 	"time"
 
+	"github.com/rwguard/rwguard/internal/errno"
 	"github.com/rwguard/rwguard/internal/filelock"
 	"github.com/rwguard/rwguard/internal/fspath"
 	"github.com/rwguard/rwguard/internal/sidefile"
@@ -14,15 +15,14 @@ type snapshot struct{ file, link fspath.Stat }
 
 func (s snapshot) isMissing() bool { return s.file == fspath.Stat{} }
 
-func (l *Locker) takeSnapshot() snapshot {
+func (l *Locker) takeSnapshot() (s snapshot, err error) {
 	target := l.Sharing.Target
 	target.Refresh()
-	var s snapshot
-	s.file, _ = fspath.StatPath(target.Anchored)
-	if target.Link != nil {
-		s.link, _ = fspath.StatLink(target.Anchored)
+	s.file, err = fspath.StatPath(target.Anchored)
+	if target.Link != nil && !errno.IsFault(err) {
+		s.link, err = fspath.StatLink(target.Anchored)
 	}
-	return s
+	return s, errno.FaultOnly(err)
 }
 
 // verify tells whether no writer has the name lock, and the path names file, which is locked.
@@ -73,7 +73,10 @@ func (l *Locker) verifyFully(file *filelock.File, mode filelock.Mode) (Outcome, 
 	var none fspath.Stat
 	began := time.Now() // before the looks, so that a pause among them cannot make the file seem older
 	atRest := false
-	after := l.takeSnapshot()
+	after, err := l.takeSnapshot()
+	if err != nil {
+		return 0, none, err
+	}
 	for range maxChecks {
 		before := after
 		name, err := l.NameLock.Check(mode)
@@ -83,7 +86,10 @@ func (l *Locker) verifyFully(file *filelock.File, mode filelock.Mode) (Outcome, 
 		if name == sidefile.NameLocked && !l.isUnderWriter() {
 			return nameLocked, none, nil
 		}
-		after = l.takeSnapshot()
+		after, err = l.takeSnapshot()
+		if err != nil {
+			return 0, none, err
+		}
 
 		if before.isMissing() && after.isMissing() {
 			return deleted, none, nil
@@ -108,7 +114,10 @@ func (l *Locker) verifyFully(file *filelock.File, mode filelock.Mode) (Outcome, 
 func (l *Locker) isUnderWriter() bool { return l.UnderWriter != nil && l.UnderWriter() }
 
 // Moved reports whether the path has come to lead to another name, and so to another queue and name lock.
-func (l *Locker) Moved() bool { return l.moved(l.takeSnapshot()) }
+func (l *Locker) Moved() bool {
+	now, _ := l.takeSnapshot() // without one, the path is resolved again
+	return l.moved(now)
+}
 
 func (l *Locker) moved(now snapshot) bool {
 	l.mu.Lock()

@@ -124,7 +124,8 @@ func (w *waiter) sleepOn(ctx context.Context, request *filelock.Request) (fileLe
 
 // hasLeft reports whether file has been deleted or replaced, and not by a writer who still has the name.
 func (l *Locker) hasLeft(file fspath.ID, mode filelock.Mode) bool {
-	return l.takeSnapshot().file.ID != file && !l.isNameLocked(mode)
+	now, err := l.takeSnapshot() // after an error the wait goes on, and verifying reports it
+	return err == nil && now.file.ID != file && !l.isNameLocked(mode)
 }
 
 func (w *waiter) stayInTurnstile() {

@@ -10,6 +10,8 @@ import (
 	"syscall"
 
 	"github.com/rwguard/rwguard/internal/acl"
+	"github.com/rwguard/rwguard/internal/errno"
+	"github.com/rwguard/rwguard/internal/fspath"
 	"github.com/rwguard/rwguard/internal/procfs"
 )
 
@@ -24,6 +26,7 @@ type barrier struct {
 	uid, gid     int
 	group, other bool
 	named        []namedEntry // from an ACL
+	inDoubt      bool         // a fault has hidden who gets past, so nobody is taken to
 }
 
 type namedEntry struct {
@@ -43,32 +46,39 @@ type Audience struct {
 
 	euid     int
 	barriers []barrier // the file, then its directory, and so on up
-	// plantable is set if anybody can make a file of the directory's group in it.
-	plantable bool
 }
 
 // AudienceBeside returns the audience of path, which must be free of symlinks, for use
 // on a file in the same directory: the kernel guards the way there. A missing
 // file is taken to be created with newMode, less the umask unless exact.
 func AudienceBeside(path string, newMode fs.FileMode, exact bool) Audience {
-	return audienceIn(statDir(filepath.Dir(path)), path, newMode, exact)
+	dir, _ := statDir(filepath.Dir(path)) // it only tells the group of a missing file
+	return audienceIn(dir, path, newMode, exact)
 }
 
 // statDir takes a directory that it cannot see to be closed to others.
-func statDir(path string) (dir syscall.Stat_t) {
-	if err := syscall.Stat(path, &dir); err != nil {
-		return syscall.Stat_t{Uid: uint32(os.Geteuid())}
+func statDir(path string) (dir syscall.Stat_t, fault error) {
+	err := stat(path, &dir)
+	if err != nil {
+		dir = syscall.Stat_t{Uid: uint32(os.Geteuid())}
 	}
-	return dir
+	return dir, errno.FaultOnly(err)
+}
+
+func stat(path string, st *syscall.Stat_t) error {
+	return fspath.Uninterrupted(func() error { return syscall.Stat(path, st) })
 }
 
 // audienceIn returns the audience of the file alone, which is in dir.
 func audienceIn(dir syscall.Stat_t, path string, newMode fs.FileMode, exact bool) Audience {
 	var file syscall.Stat_t
-	err := syscall.Stat(path, &file)
+	err := stat(path, &file)
 	a := Audience{Missing: err != nil, euid: os.Geteuid()}
 	inheritsGroup := dir.Mode&syscall.S_ISGID != 0
-	a.plantable = inheritsGroup && dir.Mode&0o002 != 0
+	if errno.IsFault(err) {
+		a.barriers = []barrier{{uid: a.euid, inDoubt: true}}
+		return a
+	}
 
 	if a.Missing {
 		a.Mode = newMode.Perm()
@@ -91,7 +101,7 @@ func audienceIn(dir syscall.Stat_t, path string, newMode fs.FileMode, exact bool
 
 // AudienceOf is like [AudienceBeside], but also minds the directories on the way.
 func AudienceOf(path string, newMode fs.FileMode, exact bool) Audience {
-	dir := statDir(filepath.Dir(path))
+	dir, fault := statDir(filepath.Dir(path))
 	a := audienceIn(dir, path, newMode, exact)
 	if !filepath.IsAbs(path) {
 		// The way to the working directory is closed, so assume the worst of it.
@@ -107,11 +117,18 @@ func AudienceOf(path string, newMode fs.FileMode, exact bool) Audience {
 			return a // nobody else gets this far
 		}
 		if len(a.barriers) > 1 { // we have the file's own directory already
-			dir = statDir(parent)
+			dir, fault = statDir(parent)
 		}
-		a.barriers = append(a.barriers, barrierAt(parent, &dir, fs.FileMode(dir.Mode), search))
+		b := barrierAt(parent, &dir, fs.FileMode(dir.Mode), search)
+		b.inDoubt = b.inDoubt || fault != nil
+		a.barriers = append(a.barriers, b)
 		path = parent
 	}
+}
+
+// inDoubt reports whether a fault has made a smaller than it may be.
+func (a Audience) inDoubt() bool {
+	return slices.ContainsFunc(a.barriers, func(b barrier) bool { return b.inDoubt })
 }
 
 func (b barrier) admitsOnly(uid int) bool {
@@ -120,7 +137,11 @@ func (b barrier) admitsOnly(uid int) bool {
 
 func barrierAt(path string, st *syscall.Stat_t, mode, need fs.FileMode) barrier {
 	b := barrier{uid: int(st.Uid), gid: int(st.Gid), group: mode>>3&need != 0, other: mode&need != 0}
-	b.applyACL(acl.ReadPosix(path), mode>>3&need)
+	list, err := acl.ReadPosix(path)
+	if err != nil {
+		return barrier{uid: b.uid, gid: b.gid, inDoubt: true}
+	}
+	b.applyACL(list, mode>>3&need)
 	return b
 }
 

@@ -9,20 +9,21 @@ import (
 
 	"golang.org/x/sys/unix"
 
+	"github.com/rwguard/rwguard/internal/fspath"
 	"github.com/rwguard/rwguard/internal/procfs"
 )
 
 // Chown is fchown(2), but makes no call that it knows would change nothing.
 // A sandbox such as systemd's SystemCallFilter=~@privileged kills the caller at any.
 func Chown(fd, uid, gid int) error {
-	var st unix.Stat_t
-	if err := unix.Fstat(fd, &st); err != nil {
+	st, err := fspath.StatOpen(fd)
+	if err != nil {
 		return err
 	}
-	if uid == int(st.Uid) {
+	if uid == st.Owner.UID {
 		uid = -1
 	}
-	if gid == int(st.Gid) {
+	if gid == st.Owner.GID {
 		gid = -1
 	}
 	if uid == -1 && gid == -1 {
@@ -33,12 +34,12 @@ func Chown(fd, uid, gid int) error {
 	if takesPrivilege && sandboxedWithoutChown() {
 		return unix.EPERM
 	}
-	return unix.Fchown(fd, uid, gid)
+	return fspath.Uninterrupted(func() error { return unix.Fchown(fd, uid, gid) })
 }
 
 // OwnGroups returns the groups that this process is in.
 func OwnGroups() []int {
-	groups, _ := os.Getgroups()
+	groups, _ := os.Getgroups() // a group that is left out only gets no rights
 	return append(groups, os.Getegid())
 }
 

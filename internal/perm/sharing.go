@@ -6,9 +6,11 @@ package perm
 
 import (
 	"errors"
+	"fmt"
 	"io/fs"
 	"os"
 
+	"github.com/rwguard/rwguard/internal/errno"
 	"github.com/rwguard/rwguard/internal/filelock"
 	"github.com/rwguard/rwguard/internal/fspath"
 )
@@ -28,10 +30,15 @@ var DefaultMode = NewFileMode{Bits: 0o666}
 // Create creates the file at path, or returns an error that matches [fs.ErrExist].
 func (m NewFileMode) Create(path string, flags int) (*filelock.File, error) {
 	f, err := filelock.Open(path, flags|os.O_CREATE|os.O_EXCL, m.Bits)
-	if err == nil && m.Exact {
-		_ = f.Chmod(m.Bits) // refused by file systems without modes
+	if err != nil || !m.Exact {
+		return f, err
 	}
-	return f, err
+	err = f.Chmod(m.Bits)
+	if errno.IsFault(err) { // file systems without modes refuse
+		f.Close()
+		return nil, fmt.Errorf("setting its mode: %w", err)
+	}
+	return f, nil
 }
 
 // A Sharing decides for one lock. It is the ipc.Access of the lock's set.

@@ -48,37 +48,41 @@ func (s Sharing) Share(path string, f *filelock.File) {
 // open the locked file. That mostly follows from the directory, and so survives
 // a replacement that changes the file's owner and mode.
 func (s Sharing) TrustsTransient(path string, file fspath.Stat) bool {
-	dir, sticky := stickyDir(path)
 	if !file.Owner.Mode.IsRegular() {
 		return false
 	}
-	if !sticky {
+	// In doubt it is trusted: a stranger's can hold us up, but to pass a writer's would admit two.
+	dirPath, _ := filepath.Split(path)
+	dir, err := fspath.StatPath(dirPath)
+	if err != nil || dir.Owner.Mode&fs.ModeSticky == 0 {
 		return true // whoever can make a file here can replace the locked one
 	}
 	if file.Links > 1 {
 		return false // anybody may have linked a trusted user's file here
 	}
 	uid := file.Owner.UID
-	return uid == dir.UID || s.audienceAt(path).TrustsOwner(uid, path)
+	if uid == dir.Owner.UID {
+		return true
+	}
+	a := s.audienceAt(path)
+	return a.inDoubt() || a.TrustsOwner(uid, path)
 }
 
 // ShareNameLock is Share for the name lock at path. Where its owner is what makes it trusted, root keeps it.
 func (s Sharing) ShareNameLock(path string, f *filelock.File) {
-	_, sticky := stickyDir(path)
-	s.share(path, f, shareOptions{giveAway: !sticky})
+	s.share(path, f, shareOptions{giveAway: !mayBeInStickyDir(path)})
 }
 
 // ShareTurnstile is ShareNameLock for the turnstile, whose time only those who may write it can set.
 func (s Sharing) ShareTurnstile(path string, f *filelock.File) {
-	_, sticky := stickyDir(path)
-	s.share(path, f, shareOptions{giveAway: !sticky, writable: true})
+	s.share(path, f, shareOptions{giveAway: !mayBeInStickyDir(path), writable: true})
 }
 
-// stickyDir reports whether to make a file at path proves no right to replace its neighbours.
-func stickyDir(path string) (fspath.Owner, bool) {
+// mayBeInStickyDir reports whether to make a file at path proves no right to replace its neighbours.
+func mayBeInStickyDir(path string) bool {
 	dir, _ := filepath.Split(path)
 	st, err := fspath.StatPath(dir)
-	return st.Owner, err != nil || st.Owner.Mode&fs.ModeSticky != 0
+	return err != nil || st.Owner.Mode&fs.ModeSticky != 0
 }
 
 type shareOptions struct {
@@ -86,7 +90,8 @@ type shareOptions struct {
 	writable bool // all who may read it may write it too
 }
 
-// share does what it can. A user whom it fails to let in gets an error on opening the side file.
+// share does what it can, and discards errors that leave the side file closed to somebody.
+// That user gets an error on opening it, and the next call tries again.
 func (s Sharing) share(path string, f *filelock.File, opts shareOptions) {
 	st := f.Opened
 	euid := os.Geteuid()
@@ -98,6 +103,9 @@ func (s Sharing) share(path string, f *filelock.File, opts shareOptions) {
 		return // not ours to change
 	}
 	a := s.audienceAt(path)
+	if a.inDoubt() {
+		return
+	}
 	if a.Missing && !f.Created {
 		return // what was decided while the file was there stands
 	}
@@ -125,7 +133,10 @@ func (s Sharing) share(path string, f *filelock.File, opts shareOptions) {
 		mode |= 0o044
 	}
 	if st.Owner.Mode.Perm() != mode {
-		_ = acl.SetPosix(f.FD(), nil) // the directory's default may admit more than the file does
+		// The directory's default may admit more than the file does.
+		if err := acl.SetPosix(f.FD(), nil); err != nil {
+			return
+		}
 		_ = f.Chmod(mode)
 	}
 	if forAnother && !opts.giveAway && !r.Everyone {

@@ -4,9 +4,11 @@ package perm
 
 import (
 	"os"
+	"path/filepath"
 	"slices"
 	"syscall"
 
+	"github.com/rwguard/rwguard/internal/fspath"
 	"github.com/rwguard/rwguard/internal/procfs"
 )
 
@@ -16,13 +18,13 @@ import (
 // The kernel does not record a creator's supplementary groups, so membership
 // needs evidence: the file that [Prove] left at proof, or a live process of that user.
 func (a Audience) TrustsCreator(uid, gid int, proof string) bool {
-	if a.Missing {
+	if a.Missing && !a.inDoubt() {
 		// A writer may be recreating it, and we cannot know for whom. Leaving that
 		// writer's queue would be the greater harm.
 		a.barriers = a.barriers[1:]
 	}
 	return uid == 0 || uid == a.euid || a.admits(uid, func(group int) bool {
-		return group == gid || a.proves(proof, uid, group) || runsInGroup(uid, group)
+		return group == gid || proves(proof, uid, group) || runsInGroup(uid, group)
 	})
 }
 
@@ -41,13 +43,16 @@ func Prove(path string, gid int) {
 	}
 	defer f.Close()
 	if err := Chown(int(f.Fd()), -1, gid); err != nil {
-		_ = os.Remove(path)
+		_ = os.Remove(path) // if it stays, it proves nothing
 	}
 }
 
-func (a Audience) proves(path string, uid, gid int) bool {
-	if a.plantable {
-		return false // anybody can make a file of the group there
+// proves is false in doubt.
+func proves(path string, uid, gid int) bool {
+	// A new file may take its directory's group, setgid or not: on macOS, the BSDs and ext4 with grpid it always does.
+	dir, err := fspath.StatPath(filepath.Dir(path))
+	if err != nil || dir.Owner.GID == gid && dir.Owner.Mode&0o002 != 0 {
+		return false
 	}
 	var st syscall.Stat_t
 	if err := syscall.Lstat(path, &st); err != nil {

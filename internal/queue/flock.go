@@ -80,13 +80,12 @@ func (q *flockQueue) Enter(ctx context.Context, mode filelock.Mode, waitMode Wai
 
 // goWithout lets a caller on without a turn, where the flock on the file gives exclusion.
 func (q *flockQueue) goWithout(failure error) (Turn, error) {
-	// A shortage is no reason to: others are using the queue.
-	shortage := errors.Is(failure, syscall.EMFILE) || errors.Is(failure, errno.ENFILE) || errors.Is(failure, errno.ENOMEM)
-	if !filelock.Advisory || shortage {
+	// A fault is no reason to: others are using the queue. But a job that makes room on a full disk must still run.
+	if !filelock.Advisory || errno.IsFault(failure) && !errno.IsFull(failure) {
 		return nil, failure
 	}
 	reason := fmt.Errorf("no queue, only the file lock, because %w", failure)
-	st, _ := fspath.StatPath(q.sharing.Target.Anchored)
+	st, _ := fspath.StatPath(q.sharing.Target.Anchored) // only for the wording
 	if q.sharing.Target.Network && st.Owner.Mode.IsDir() {
 		reason = fmt.Errorf("other hosts are not excluded: %w", reason)
 	}
@@ -252,6 +251,7 @@ func removeUnlocked(side sidefile.Transient) error {
 	return nil
 }
 
+// Regrant does what it can. The next process that opens a side file tries again.
 func (q *flockQueue) Regrant() {
 	for _, s := range []sideFile{q.entry, q.main} {
 		f, err := q.sharing.OpenSideFile(s.path, false, false)

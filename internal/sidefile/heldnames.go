@@ -9,6 +9,7 @@ import (
 	"os"
 	"slices"
 
+	"github.com/rwguard/rwguard/internal/errno"
 	"github.com/rwguard/rwguard/internal/filelock"
 	"github.com/rwguard/rwguard/internal/fspath"
 	"github.com/rwguard/rwguard/internal/perm"
@@ -42,6 +43,9 @@ func (n *HeldNames) Take(ctx context.Context, sharing perm.Sharing, wait bool) e
 		case err == filelock.ErrBusy, err == ctx.Err():
 			added.Release()
 			return err
+		case errno.IsFault(err) && !errno.IsFull(err): // a job that makes room on a full disk must still run
+			added.Release()
+			return fmt.Errorf("locking its name: %w", err)
 		case fspath.WriteRefused(entry.Dir) != nil:
 			// Nor can this writer replace the file, so nothing is lacking.
 		default:
@@ -61,7 +65,7 @@ func (n *HeldNames) has(path string) bool {
 	if !n.Any() {
 		return false
 	}
-	st, _ := fspath.StatLink(path) // if there is none, it is not ours
+	st, _ := fspath.StatLink(path) // after an error we find it locked, and fail rather than go on without
 	return slices.ContainsFunc(n.held, func(h heldName) bool { return h.file.Opened.ID == st.ID })
 }
 
@@ -74,8 +78,9 @@ func lockName(ctx context.Context, side Transient, wait bool) (*filelock.File, e
 			if err := awaitUnused(ctx, side, wait); err != nil {
 				return nil, err
 			}
-			if os.Remove(side.Path) != nil {
-				return nil, err
+			removeErr := os.Remove(side.Path)
+			if removeErr != nil {
+				return nil, cmp.Or(errno.FaultOnly(removeErr), err)
 			}
 			continue
 		}

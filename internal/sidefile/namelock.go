@@ -94,7 +94,10 @@ func waitFor(ctx context.Context, side Transient, mode filelock.Mode) error {
 // probe takes the side file's flock for an instant. Even with wait set, it waits only for a file that it can open.
 func probe(ctx context.Context, side Transient, mode filelock.Mode, wait bool) (NameState, error) {
 	for range maxRaces {
-		st, found := side.find()
+		st, found, err := side.find()
+		if err != nil {
+			return 0, err
+		}
 		switch found {
 		case absent:
 			return NameUnused, nil

@@ -4,6 +4,7 @@ import (
 	"io/fs"
 	"os"
 
+	"github.com/rwguard/rwguard/internal/errno"
 	"github.com/rwguard/rwguard/internal/filelock"
 	"github.com/rwguard/rwguard/internal/fspath"
 	"github.com/rwguard/rwguard/internal/perm"
@@ -24,16 +25,16 @@ const (
 	trusted
 )
 
-func (t Transient) find() (fspath.Stat, presence) {
+func (t Transient) find() (fspath.Stat, presence, error) {
 	t.Sharing.Target.Refresh()
 	st, err := fspath.StatLink(t.Path)
 	switch {
 	case err != nil:
-		return st, absent
+		return st, absent, errno.FaultOnly(err)
 	case t.Sharing.TrustsTransient(t.Path, st):
-		return st, trusted
+		return st, trusted, nil
 	}
-	return st, untrusted
+	return st, untrusted, nil
 }
 
 // Open opens the file for locking, and refuses a stranger's with [fs.ErrPermission].

@@ -26,6 +26,7 @@ var epoch = time.Now()
 // flock on a side file, while they wait. Later arrivals wait for that flock first.
 //
 // It gives no exclusion. So it is always safe to bypass, and whoever cannot use it does.
+// That is why none of its methods returns an error.
 type Turnstile struct {
 	side        Transient
 	unusedUntil atomic.Int64 // since epoch
@@ -70,7 +71,10 @@ func (t *Turnstile) open(create bool) (*filelock.File, Arrival) {
 	if t.side.Sharing.Target.SMB {
 		return nil, Bypassed // there a look at a lock can drop it
 	}
-	_, found := t.side.find()
+	_, found, err := t.side.find()
+	if err != nil {
+		return nil, Bypassed
+	}
 	if found != trusted && !create {
 		return nil, Changed
 	}

@@ -9,6 +9,7 @@ import (
 	"github.com/rwguard/rwguard/cmd/rwguard/internal/cli"
 	"github.com/rwguard/rwguard/cmd/rwguard/internal/job/stalestdio"
 	"github.com/rwguard/rwguard/cmd/rwguard/internal/job/update"
+	"github.com/rwguard/rwguard/internal/errno"
 	"github.com/rwguard/rwguard/internal/fspath"
 	"github.com/rwguard/rwguard/internal/inherit"
 	"github.com/rwguard/rwguard/internal/pathlock"
@@ -60,11 +61,15 @@ func (j *Job) update(runner *child.Runner, held *filesRequest) result {
 		Run:      func(c child.Command) (child.End, error) { return held.run(runner, c) },
 		EndWatch: held.watchdog.end,
 	}
+	emptiedByShell := stalestdio.IsEmptiedOutput(path)
 	done, err := u.Do(held.guard, held.claims[len(held.claims)-1].Mutex, path)
 	if done.SavedAs != "" {
 		_ = stalestdio.Outputs([]string{path}, j.newFile) // or our own message could end up in the saved file
 	}
 	reportUpdate(path, done, err == nil)
+	if emptiedByShell {
+		cli.Say("warning: %s is also standard output, so '>' has emptied it before the filter could read it; update needs no redirection", cli.Quote(path))
+	}
 	return result{end: done.End, err: updateError(path, err), replaced: done.Replaced}
 }
 
@@ -96,6 +101,8 @@ func updateError(path string, err error) error {
 		err = fmt.Errorf("%w; %s", err, useWrite)
 	case err == update.ErrEmpty:
 		err = fmt.Errorf("%w, and --if-empty fail was given", err)
+	case errno.IsFault(err) && !errors.Is(err, rwfile.ErrMayBeReplaced):
+		err = fmt.Errorf("%w; it is not replaced", err)
 	}
 	return &fs.PathError{Op: "update", Path: path, Err: err}
 }
@@ -103,24 +110,35 @@ func updateError(path string, err error) error {
 // reportUpdate tells what an update has cost, or may have.
 func reportUpdate(path string, done update.Result, succeeded bool) {
 	name := cli.Quote(path)
+	keptIn := cli.Quote(done.SavedAs)
+	if done.OverEarlierCopy {
+		keptIn += ", which replaces an earlier copy"
+	}
+	const ifEmptyAdvice = "--if-empty fail would leave it alone"
 	const doubt = "the filter rewrote it in place and read no input, yet its output has replaced it"
 	switch {
 	case done.LeftDraft != "":
 		cli.Say("%s: a copy of the old contents is left in %s", name, cli.Quote(done.LeftDraft))
 	case done.Displaced && done.SavedAs != "":
-		cli.Say("%s was not replaced, but has lost its old contents; they are kept in %s", name, cli.Quote(done.SavedAs))
+		cli.Say("%s was not replaced, but has lost its old contents; they are kept in %s", name, keptIn)
 	case done.Displaced:
 		cli.Say("%s was not replaced, but has lost its old contents, and they cannot be kept: %s", name, cli.Describe(done.NotSaved))
 	case done.Doubtful:
-		cli.Say("warning: %s: %s; the old contents are kept in %s; %s", name, doubt, cli.Quote(done.SavedAs), useWrite)
+		cli.Say("warning: %s: %s; the old contents are kept in %s; %s", name, doubt, keptIn, useWrite)
 	case done.SavedAs != "":
-		cli.Say("%s: the output is empty; the old contents are kept in %s", name, cli.Quote(done.SavedAs))
+		cli.Say("%s: the output is empty; the old contents are kept in %s; %s", name, keptIn, ifEmptyAdvice)
 	case done.NotSaved != nil:
-		cli.Say("%s: the output is empty, and the old contents cannot be kept: %s", name, cli.Describe(done.NotSaved))
+		cli.Say("%s: the output is empty, and the old contents cannot be kept: %s; %s", name, cli.Describe(done.NotSaved), ifEmptyAdvice)
 	case done.CutShort && succeeded:
 		cli.Say("warning: %s was truncated before the filter had read all of it; a filter must not write to FILE", name)
 	}
 	if len(done.Losses) > 0 {
 		cli.Say("warning: %s could not keep its owner, group or ACL: %s", name, update.DescribeLosses(done.Losses))
+	}
+	if done.LossesUnknown != nil {
+		cli.Say("warning: %s was replaced, but whether it has kept its owner, group and ACL cannot be told: %s", name, cli.Describe(done.LossesUnknown))
+	}
+	if done.LostAttributes {
+		cli.Say("warning: %s has lost its extended attributes, because there were too many to list", name)
 	}
 }

@@ -12,7 +12,7 @@ import (
 
 // runFilter runs the filter from old to new. The data passes through pipes, because a
 // filter that wrote to the file itself might not notice a full disk.
-// unread reports that the filter read none of its input.
+// unread reports that the filter read none of its input. Closing a pipe loses nothing, so its errors are not minded.
 func (u *Update) runFilter(old io.Reader, new io.Writer) (end child.End, unread bool, err error) {
 	output, stdout, err := os.Pipe()
 	if err != nil {

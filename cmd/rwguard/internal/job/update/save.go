@@ -21,13 +21,13 @@ func (v versions) draft(ctx context.Context) (path string, err error) {
 		return "", cmp.Or(err, errors.New("they were overwritten while the filter ran"))
 	}
 	path = v.target.SideFile("emptied-" + strconv.Itoa(os.Geteuid()))
-	_ = os.Remove(path) // a leftover, which would stop both ways of making it
+	_ = os.Remove(path) // a leftover, which would stop both ways of making it, and they report that
 	linked := v.link(path)
 	if linked {
 		return path, nil
 	}
 	if err := v.copy(ctx, path); err != nil {
-		_ = os.Remove(path)
+		_ = os.Remove(path) // or else the next draft does
 		return "", err
 	}
 	return path, nil
@@ -35,12 +35,14 @@ func (v versions) draft(ctx context.Context) (path string, err error) {
 
 // publish gives a draft its lasting name if it can, and returns where it is. Whatever
 // had the name is replaced and never opened, so a symlink there leads nowhere.
-func publish(p *fspath.Resolved, draft string) (path string) {
+func publish(p *fspath.Resolved, draft string) (path string, overEarlier bool) {
 	path = p.SideFile("emptied")
+	_, err := fspath.StatLink(path)
+	overEarlier = !fspath.IsGone(err) // in doubt, warn
 	if err := os.Rename(draft, path); err != nil {
-		return draft
+		return draft, false
 	}
-	return path
+	return path, overEarlier
 }
 
 // withoutPath keeps the name of a draft, which means nothing to the user, out of err.
@@ -51,7 +53,7 @@ func withoutPath(err error) error {
 	return err
 }
 
-// link needs no space, and keeps the owner and every right as they are.
+// link needs no space, and keeps the owner and every right as they are. After any error, copy serves.
 func (v versions) link(path string) bool {
 	// Only Linux tells that a descriptor of the old file has lost its name while
 	// the file has another. And SMB must delete the old file while it is open.

@@ -13,6 +13,7 @@ import (
 
 	"github.com/rwguard/rwguard/cmd/rwguard/internal/child"
 	"github.com/rwguard/rwguard/internal/atomicfile"
+	"github.com/rwguard/rwguard/internal/errno"
 	"github.com/rwguard/rwguard/internal/fspath"
 	"github.com/rwguard/rwguard/rwfile"
 )
@@ -72,11 +73,15 @@ type Result struct {
 	// Doubtful is set if the filter seems to have edited the file in place, and its output replaced it all the same.
 	Doubtful bool
 	// Displaced is set if the output did not replace the file, and yet that no longer has its old contents.
-	Displaced bool
-	SavedAs   string            // where the old file was kept,
-	NotSaved  error             // or why that failed
-	LeftDraft string            // a copy of the old file that a lost lock has left
-	Losses    []atomicfile.Loss // of access to the file
+	Displaced       bool
+	SavedAs         string // where the old file was kept,
+	NotSaved        error  // or why that failed
+	OverEarlierCopy bool   // it has taken the place of one that an earlier update kept
+	LeftDraft       string // a copy of the old file that a lost lock or a fault has left
+
+	Losses         []atomicfile.Loss // of access to the file,
+	LossesUnknown  error             // or why that cannot be told
+	LostAttributes bool              // there were too many to list
 }
 
 // An attempt is what an Update has found and prepared before the file is replaced.
@@ -90,6 +95,8 @@ type attempt struct {
 	draft    string             // the path of the old file's copy,
 	noDraft  error              // or why making it failed
 	rights   *atomicfile.Rights // of the old file, if there is one
+
+	losesAttributes bool
 }
 
 // Do runs the filter on the file of m, which is at path and which g holds.
@@ -100,9 +107,12 @@ func (u *Update) Do(g *rwfile.Guard, m *rwfile.Mutex, path string) (Result, erro
 	}
 	var a attempt
 	err = g.Rewrite(context.Background(), m, func(old io.ReaderAt, info fs.FileInfo, new io.Writer) error {
-		v := versions{target: p, old: old, oldInfo: info, rights: rightsAt(p)}
-		var err error
-		a.outcome, err = u.fill(&a, v, new)
+		rights, err := rightsAt(p)
+		if err != nil {
+			return err
+		}
+		a.losesAttributes = atomicfile.HasTooManyAttributes(p.Real)
+		a.outcome, err = u.fill(&a, versions{target: p, old: old, oldInfo: info, rights: rights}, new)
 		if err == nil && a.outcome != replaceFile {
 			return errKeepFile
 		}
@@ -111,25 +121,19 @@ func (u *Update) Do(g *rwfile.Guard, m *rwfile.Mutex, path string) (Result, erro
 
 	result := Result{End: a.end, CutShort: a.cutShort}
 	switch {
-	case errors.Is(err, rwfile.ErrLost), errors.Is(err, atomicfile.ErrMayBeReplaced):
+	case errors.Is(err, rwfile.ErrLost), errors.Is(err, atomicfile.ErrInDoubt):
 		// The file and its saved copy may be another host's by now, and the draft all that is left of ours.
 		result.LeftDraft = a.draft
-	case err == nil, errors.Is(err, atomicfile.ErrNotDurable):
+	case err == nil, errors.Is(err, atomicfile.ErrReplaced):
 		// The file has been replaced, even if a crash might undo that.
 		result.Replaced = true
 		a.keepOldContents(p, &result)
-		if a.rights != nil {
-			result.Losses = a.rights.LostIn(rightsAt(p), mayBeMember)
-		}
+		a.noteLosses(p, &result)
 	case err == errKeepFile && a.outcome == upToDate:
 		// The filter itself may have emptied the file, so the old contents are still worth keeping.
 		a.keepOldContents(p, &result)
-	case a.drafted != nil && !a.drafted.hasOldContents():
-		// The filter has removed or displaced the file, so the draft may be all that is left of it.
-		a.keepOldContents(p, &result)
-		result.Displaced = true
-	case a.draft != "":
-		_ = os.Remove(a.draft) // or else the next draft does
+	case a.drafted != nil:
+		a.settleDraft(p, &result)
 	}
 	if err == errKeepFile {
 		return result, nil
@@ -137,12 +141,41 @@ func (u *Update) Do(g *rwfile.Guard, m *rwfile.Mutex, path string) (Result, erro
 	return result, err
 }
 
+// noteLosses compares the new file with the old.
+func (a *attempt) noteLosses(p *fspath.Resolved, result *Result) {
+	result.LostAttributes = a.losesAttributes
+	if a.rights == nil {
+		return
+	}
+	now, err := rightsAt(p)
+	if err != nil {
+		result.LossesUnknown = err
+		return
+	}
+	result.Losses = a.rights.LostIn(now, mayBeMember)
+}
+
+// settleDraft deals with the copy of a file that has not been replaced after all.
+func (a *attempt) settleDraft(p *fspath.Resolved, result *Result) {
+	intact, err := a.drafted.hasOldContents()
+	switch {
+	case err != nil:
+		result.LeftDraft = a.draft
+	case !intact:
+		// The filter has removed or displaced the file, so the draft may be all that is left of it.
+		a.keepOldContents(p, result)
+		result.Displaced = true
+	case a.draft != "":
+		_ = os.Remove(a.draft) // or else the next draft does
+	}
+}
+
 // keepOldContents publishes the draft, if there is one, and notes in result how that went.
 func (a *attempt) keepOldContents(p *fspath.Resolved, result *Result) {
 	result.Doubtful = a.doubtful
 	result.NotSaved = a.noDraft
 	if a.draft != "" {
-		result.SavedAs = publish(p, a.draft)
+		result.SavedAs, result.OverEarlierCopy = publish(p, a.draft)
 	}
 }
 
@@ -175,7 +208,10 @@ func (u *Update) fill(a *attempt, v versions, new io.Writer) (outcome, error) {
 	v.output = output.digest()
 	a.cutShort = input.ended && input.size < v.start.size
 	if v.oldInfo != nil {
-		v.rights = v.latestRights()
+		v.rights, err = v.latestRights()
+		if err != nil {
+			return 0, err
+		}
 		a.rights = &v.rights
 	}
 
@@ -211,6 +247,9 @@ func (u *Update) judge(ctx context.Context, a *attempt, v versions) (outcome, er
 	}
 	if editedInPlace && a.noDraft != nil {
 		return 0, fmt.Errorf("%w: %w", ErrNoCopy, withoutPath(a.noDraft))
+	}
+	if errno.IsFault(a.noDraft) && !errno.IsFull(a.noDraft) { // to empty a file is how one makes room on a full disk
+		return 0, fmt.Errorf("keeping a copy of it: %w", withoutPath(a.noDraft))
 	}
 	if u.IfChanged && found.holdsOutput {
 		return upToDate, nil

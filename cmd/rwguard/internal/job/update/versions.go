@@ -9,6 +9,7 @@ import (
 	"syscall"
 
 	"github.com/rwguard/rwguard/internal/atomicfile"
+	"github.com/rwguard/rwguard/internal/errno"
 	"github.com/rwguard/rwguard/internal/fspath"
 )
 
@@ -97,18 +98,18 @@ func (v versions) check(ctx context.Context) (finding, error) {
 	return found, nil
 }
 
-// hasOldContents reports whether the file is known to hold the bytes of the start. It needs no open v.old.
-func (v versions) hasOldContents() bool {
+// hasOldContents reports whether the file holds the bytes of the start. It needs no open v.old.
+func (v versions) hasOldContents() (bool, error) {
 	v.target.Refresh()
 	info, err := os.Stat(v.target.Anchored)
 	if err != nil || !info.Mode().IsRegular() || info.Size() != v.start.size {
-		return false
+		return false, errno.FaultOnly(err)
 	}
 	if !v.isNewer(info) {
-		return true
+		return true, nil
 	}
 	now, err := digestOfPath(context.Background(), v.target.Anchored)
-	return err == nil && now == v.start
+	return err == nil && now == v.start, errno.FaultOnly(err)
 }
 
 // isNewer reports whether info is of another file than the old one, or has another mtime.
@@ -117,15 +118,20 @@ func (v versions) isNewer(info fs.FileInfo) bool {
 }
 
 // latestRights returns the old file's rights, with any change made while the filter ran.
-func (v versions) latestRights() atomicfile.Rights {
-	if info, err := os.Stat(v.target.Real); err != nil || !os.SameFile(v.oldInfo, info) {
-		return v.rights
+func (v versions) latestRights() (atomicfile.Rights, error) {
+	info, err := os.Stat(v.target.Real)
+	if err != nil || !os.SameFile(v.oldInfo, info) {
+		return v.rights, errno.FaultOnly(err)
 	}
 	return rightsAt(v.target)
 }
 
-func rightsAt(p *fspath.Resolved) atomicfile.Rights {
-	st, _ := fspath.StatPath(p.Real)
+// rightsAt returns none for a missing file.
+func rightsAt(p *fspath.Resolved) (atomicfile.Rights, error) {
+	st, err := fspath.StatPath(p.Real)
+	if err != nil {
+		return atomicfile.Rights{}, errno.FaultOnly(err)
+	}
 	return atomicfile.RightsOf(p.Real, st.Owner)
 }
 
@@ -141,6 +147,6 @@ func digestOfPath(ctx context.Context, path string) (digest, error) {
 	if err != nil {
 		return digest{}, err
 	}
-	defer f.Close()
+	defer f.Close() // nothing is written through it
 	return digestOf(ctx, f)
 }
