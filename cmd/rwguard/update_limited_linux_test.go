@@ -1,6 +1,7 @@
 package main
 
 import (
+	"fmt"
 	"os"
 	"os/exec"
 	"path/filepath"
@@ -60,4 +61,34 @@ func TestUpdateWorksWhereTheOwnerIsNotMapped(t *testing.T) {
 	path := filepath.Join(t.TempDir(), "f")
 	makeStrangersFile(t, path)
 	wantUpdated(t, path, unshare, "--map-root-user")
+}
+
+func TestUpdateNamesAnACLEntryThatIsNotMapped(t *testing.T) {
+	testproc.NotPortable(t, "ACLs")
+	testproc.NeedACLs(t)
+	unshare, setfacl := testproc.Tool(t, "unshare"), testproc.Tool(t, "setfacl")
+	testproc.NeedCapability(t, unix.CAP_SYS_ADMIN)
+	path := filepath.Join(t.TempDir(), "f")
+	check(t, os.WriteFile(path, []byte("old\n"), 0o600))
+	check(t, exec.Command(setfacl, "-m", "u:61001:r", path).Run())
+	_, errs := wantStatus(t, 125, exec.Command(unshare, "--map-root-user", quick, "update", path, "--", "echo", "new"))
+	wantText(t, errs, "keeping its ACL", "no id in this user namespace")
+}
+
+func TestUpdateWarnsOfMoreAttributesThanCanBeListed(t *testing.T) {
+	if !testproc.Isolate(t) {
+		return
+	}
+	dir := t.TempDir()
+	check(t, unix.Mount("tmpfs", dir, "tmpfs", 0, ""))
+	t.Cleanup(func() { _ = unix.Unmount(dir, unix.MNT_DETACH) }) // or else the namespace's end does
+	path := filepath.Join(dir, "f")
+	check(t, os.WriteFile(path, []byte("old\n"), 0o600))
+	for i := range 300 { // a list has room for 64 KiB
+		if err := unix.Setxattr(path, fmt.Sprintf("trusted.%0240d", i), nil, 0); err != nil {
+			testproc.Lacking(t, "attributes on tmpfs: "+err.Error())
+		}
+	}
+	_, errs := wantStatus(t, 0, exec.Command(quick, "update", path, "--", "echo", "new"))
+	wantText(t, errs, "has lost its extended attributes")
 }

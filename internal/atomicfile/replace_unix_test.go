@@ -7,6 +7,7 @@ import (
 	"errors"
 	"io"
 	"os"
+	"strconv"
 	"testing"
 
 	"github.com/rwguard/rwguard/internal/fspath"
@@ -34,9 +35,9 @@ func TestTemporaryFileInUseIsNotTakenForTheOldFile(t *testing.T) {
 	wantAlone(t, target.Path, "new")
 }
 
-func TestRenameThatFailsAfterALossMayHaveWorked(t *testing.T) {
+func TestRenameThatFailsMayHaveWorked(t *testing.T) {
 	lost := errors.New("lost")
-	for afterwards, want := range map[error]error{nil: os.ErrNotExist, lost: ErrMayBeReplaced} {
+	for _, afterwards := range []error{nil, lost} {
 		target := Target{Path: fspathtest.New(t, "old")}
 		old, err := fspath.StatPath(target.Path.Anchored)
 		testproc.Check(t, err)
@@ -48,11 +49,25 @@ func TestRenameThatFailsAfterALossMayHaveWorked(t *testing.T) {
 		}
 		err = temp.commit()
 		temp.close()
-		testproc.WantError(t, err, want)
+		testproc.WantError(t, err, ErrMayBeReplaced)
 		if errors.Is(err, lost) {
 			t.Errorf("%v says that the file is unchanged", err)
 		}
 	}
+}
+
+func TestRenameThatHasFailedLeavesNoDoubt(t *testing.T) {
+	target := Target{Path: fspathtest.New(t, "old")}
+	target.Confirm = func() error {
+		_ = os.Remove(target.Path.SideFile("new-" + strconv.Itoa(os.Geteuid()))) // only the first call finds it
+		return nil
+	}
+	err := Replace(t.Context(), target, func(io.Writer) error { return nil })
+	testproc.WantError(t, err, os.ErrNotExist)
+	if errors.Is(err, ErrMayBeReplaced) {
+		t.Error(err)
+	}
+	wantAlone(t, target.Path, "old")
 }
 
 func TestTemporaryFileIsNotRemovedAfterALoss(t *testing.T) {

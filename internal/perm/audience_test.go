@@ -70,3 +70,17 @@ func FuzzACL(f *testing.F) {
 		}
 	})
 }
+
+// On some systems a new file takes its directory's group even without the setgid bit.
+func TestGroupThatAnybodysFileMayGetProvesNothing(t *testing.T) {
+	dir := t.TempDir()
+	proof := filepath.Join(dir, "proof")
+	Prove(proof, os.Getegid())
+	testproc.Check(t, os.Chown(dir, -1, os.Getegid()))
+	for mode, want := range map[fs.FileMode]bool{0o775: true, 0o777: false, 0o777 | fs.ModeSticky: false, 0o777 | fs.ModeSetgid: false} {
+		testproc.Check(t, os.Chmod(dir, mode))
+		if got := proves(proof, os.Geteuid(), os.Getegid()); got != want {
+			t.Errorf("in a directory of mode %v: %v", mode, got)
+		}
+	}
+}

@@ -27,6 +27,8 @@ var (
 	severalFiles = correction{"usage.txtar", "exits 125 rwguard status a b", "exits 0 rwguard status a b"}
 	// The copy of an emptied file was thrown away if its name was taken.
 	copyStays = correction{"update-emptied.txtar", "the old contents cannot be kept: ", "the old contents are kept in "}
+	// The message about an emptied file names the flag that prevents it.
+	namesIfEmpty = correction{"update-emptied.txtar", `emptied''\n\z`, `emptied''; --if-empty fail would leave it alone\n\z`}
 )
 
 // transcripts returns a corrected copy of the release's directory testdata.

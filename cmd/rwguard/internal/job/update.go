@@ -101,7 +101,7 @@ func updateError(path string, err error) error {
 		err = fmt.Errorf("%w; %s", err, useWrite)
 	case err == update.ErrEmpty:
 		err = fmt.Errorf("%w, and --if-empty fail was given", err)
-	case errno.IsFault(err) && !errors.Is(err, rwfile.ErrMayBeReplaced):
+	case errno.IsFault(err) && !errno.IsFull(err) && !errors.Is(err, rwfile.ErrMayBeReplaced):
 		err = fmt.Errorf("%w; it is not replaced", err)
 	}
 	return &fs.PathError{Op: "update", Path: path, Err: err}
