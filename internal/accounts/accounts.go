@@ -9,6 +9,8 @@ import (
 	"slices"
 	"strconv"
 	"strings"
+
+	"github.com/rwguard/rwguard/internal/transient"
 )
 
 // A User is a row of /etc/passwd.
@@ -84,6 +86,7 @@ func findRow(table string, id int) (fields []string, ok bool) {
 }
 
 func read(path string) string {
-	table, _ := os.ReadFile(path) // a container may have none, and then nobody is known
+	// A container may have none, and then nobody is known. Only messages depend on it.
+	table, _ := transient.Retry(func() ([]byte, error) { return os.ReadFile(path) })
 	return string(table)
 }

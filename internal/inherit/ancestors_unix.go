@@ -9,7 +9,6 @@ import (
 
 	"golang.org/x/sys/unix"
 
-	"github.com/rwguard/rwguard/internal/fspath"
 	"github.com/rwguard/rwguard/internal/procfs"
 )
 
@@ -40,7 +39,7 @@ func covering() (holds []Hold) {
 			if !hasCoverMark(d) {
 				continue
 			}
-			if st, err := fspath.StatPath(d.Link); err == nil {
+			if st, err := statPath(d.Link); err == nil {
 				holds = append(holds, Hold{Write: d.Offset&markWriteBit != 0, PID: pid, file: st.ID, mark: d.Offset})
 			}
 		}

@@ -7,6 +7,7 @@ import (
 
 	"github.com/rwguard/rwguard/internal/fspath"
 	"github.com/rwguard/rwguard/internal/procfs"
+	"github.com/rwguard/rwguard/internal/transient"
 )
 
 // FindDisplaced returns a hold that this process runs under, whose file has been replaced
@@ -20,7 +21,7 @@ func FindDisplaced(p *fspath.Resolved) (Hold, State) {
 		if !found {
 			continue
 		}
-		path, err := os.Readlink(d.Link)
+		path, err := transient.Retry(func() (string, error) { return os.Readlink(d.Link) })
 		if err == nil && path == p.Real+fspath.DeletedSuffix {
 			h.PID = d.PID
 			h.Write = d.Exclusive

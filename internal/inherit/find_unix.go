@@ -3,6 +3,7 @@
 package inherit
 
 import (
+	"cmp"
 	"errors"
 	"io"
 	"io/fs"
@@ -13,6 +14,7 @@ import (
 
 	"github.com/rwguard/rwguard/internal/fspath"
 	"github.com/rwguard/rwguard/internal/procfs"
+	"github.com/rwguard/rwguard/internal/transient"
 )
 
 // A descriptor is one that this process was started with.
@@ -32,29 +34,42 @@ var inherited = sync.OnceValue(func() (found []descriptor) {
 		}
 	}
 	for _, fd := range fds {
-		if d, ok := describe(fd); ok {
+		d, err := transient.Retry(func() (descriptor, error) { return describe(fd) })
+		if err == nil {
 			found = append(found, d)
 		}
 	}
 	return found
 })
 
-// describe reports false unless fd is open and may have been inherited.
-func describe(fd int) (d descriptor, ok bool) {
+var errNotInherited = errors.New("the descriptor was not inherited")
+
+// describe fails unless fd is open and may have been inherited.
+func describe(fd int) (descriptor, error) {
 	// What Go opens is close-on-exec, so this also skips our own holds.
-	if flags, err := unix.FcntlInt(uintptr(fd), unix.F_GETFD, 0); err != nil || flags&unix.FD_CLOEXEC != 0 {
-		return d, false
+	flags, err := unix.FcntlInt(uintptr(fd), unix.F_GETFD, 0)
+	if err != nil {
+		return descriptor{}, err
+	}
+	if flags&unix.FD_CLOEXEC != 0 {
+		return descriptor{}, errNotInherited
 	}
 	st, err := fspath.StatOpen(fd)
-	d = descriptor{fd: fd, file: st.ID}
+	if err != nil {
+		return descriptor{}, err
+	}
+	d := descriptor{fd: fd, file: st.ID}
 	// An ordinary file that is being read can reach a mark's offset too, but it
 	// is not opened the way ours are.
-	if flags, _ := unix.FcntlInt(uintptr(fd), unix.F_GETFL, 0); flags&unix.O_NONBLOCK != 0 {
-		if at, _ := unix.Seek(fd, 0, io.SeekCurrent); prefixOf(at) == markPrefix {
-			d.mark = at
-		}
+	flags, err = unix.FcntlInt(uintptr(fd), unix.F_GETFL, 0)
+	if err != nil || flags&unix.O_NONBLOCK == 0 {
+		return d, err
 	}
-	return d, err == nil
+	at, err := unix.Seek(fd, 0, io.SeekCurrent)
+	if err == nil && prefixOf(at) == markPrefix {
+		d.mark = at
+	}
+	return d, transient.Only(err) // what cannot seek has no mark
 }
 
 func marked() (holds []Hold) {
@@ -73,9 +88,12 @@ func (h Hold) state() State {
 		if d.file != h.file || d.mark != h.mark || d.mark == 0 {
 			continue
 		}
-		if now, _ := describe(d.fd); now == d {
-			lock, known := procfs.OwnLock(d.fd)
-			return liveState(h.Write && (lock.Exclusive || !known))
+		now, err := describe(d.fd)
+		if transient.Is(err) {
+			return Unknown
+		}
+		if now == d {
+			return h.stateThrough(d.fd)
 		}
 		hadCopy = true
 	}
@@ -85,29 +103,64 @@ func (h Hold) state() State {
 	return h.stateElsewhere(hadCopy)
 }
 
+// stateThrough is for a descriptor of ours that still has h's mark.
+func (h Hold) stateThrough(fd int) State {
+	if !h.Write {
+		return Reading
+	}
+	lock, known, err := procfs.ReadOwnLock(fd)
+	if err != nil {
+		return Unknown // it may have been downgraded
+	}
+	return liveState(lock.Exclusive || !known)
+}
+
 // stateElsewhere is for when our copy is gone or cleared. It sees whether the holder, or an heir, still has one.
 func (h Hold) stateElsewhere(hadCopy bool) State {
 	state, err := h.stateIn(h.PID)
 	if state != Ended {
 		return state
 	}
-	pids := procfs.PIDs()
-	for _, pid := range pids {
-		if state, _ := h.stateIn(pid); state != Ended {
-			return state
-		}
+	state, searchErr := h.search(0)
+	if state != Ended {
+		return state
 	}
-	if errors.Is(err, fs.ErrPermission) && hasTaken(h.PID, h.file) {
+	if searchErr != nil || transient.Is(err) {
+		return Unknown
+	}
+	if errors.Is(err, fs.ErrPermission) {
 		// The holder is another user, so the lock that we see may be a later hold's.
-		if h.coversUs() {
+		taken, err := hasTaken(h.PID, h.file)
+		if taken && h.coversUs() {
 			return liveState(h.Write) // such a holder takes no other
 		}
-		return Unconfirmed
+		if taken {
+			return Unconfirmed
+		}
+		if err != nil {
+			return Unknown
+		}
 	}
 	if !procfs.ShowsLocks() && !hadCopy && isAlive(h.PID) {
 		return Unconfirmed // there is no /proc to ask
 	}
 	return Ended
+}
+
+// search looks for h in every visible process but except. With an error, it may have missed h.
+func (h Hold) search(except int) (State, error) {
+	pids, failure := procfs.ListPIDs()
+	for _, pid := range pids {
+		if pid == except {
+			continue
+		}
+		state, err := h.stateIn(pid)
+		if state != Ended {
+			return state, nil
+		}
+		failure = cmp.Or(failure, transient.Only(err))
+	}
+	return Ended, failure
 }
 
 func isAlive(pid int) bool { return unix.Kill(pid, 0) != unix.ESRCH }
@@ -131,43 +184,51 @@ func isOn(d procfs.Descriptor, file fspath.ID) bool {
 		return true
 	}
 	// On btrfs and overlayfs a lock shows another device than stat does.
-	st, err := fspath.StatPath(d.Link)
+	st, err := statPath(d.Link)
 	return err == nil && st.ID == file
 }
 
-// downgraded reports whether a write hold on the files at paths has become a read.
+// stateOfWrite tells whether a write hold on the files at paths has become a read.
 // Where /proc does not say so, it shows in that all of them can be shared.
-func downgraded(paths func() []string) (shared bool) {
+func stateOfWrite(paths func() []string) State {
 	if procfs.ShowsLocks() {
-		return false
+		return Writing
 	}
+	state := Writing
 	for _, path := range paths() {
 		fd, err := unix.Open(path, unix.O_RDONLY|unix.O_NONBLOCK|unix.O_NOCTTY|unix.O_CLOEXEC, 0)
+		if transient.Is(err) {
+			return Unknown
+		}
 		if err != nil {
 			continue
 		}
 		err = unix.Flock(fd, unix.LOCK_SH|unix.LOCK_NB)
 		unix.Close(fd)
-		if err != nil {
-			return false
+		if transient.Is(err) {
+			return Unknown
 		}
-		shared = true
+		if err != nil {
+			return Writing
+		}
+		state = Reading
 	}
-	return shared
+	return state
 }
 
 // hasTaken is all that can be known of another user's process.
-func hasTaken(pid int, file fspath.ID) bool {
-	locks, _ := procfs.Locks()
-	return slices.ContainsFunc(locks, func(l procfs.Lock) bool {
+func hasTaken(pid int, file fspath.ID) (bool, error) {
+	locks, err := transient.Retry(procfs.Locks)
+	taken := slices.ContainsFunc(locks, func(l procfs.Lock) bool {
 		return l.PID == pid && !l.Waiting && l.MayBeOn(file.Dev, file.Ino)
 	})
+	return taken, transient.Only(err)
 }
 
 // SharesLock reports whether this process was started with a descriptor that
 // has a plain shared flock on the file at path, as a script's commands are.
 func SharesLock(path string) bool {
-	file, _ := fspath.StatPath(path)
+	file, _ := statPath(path) // no descriptor is on the zero ID
 	return slices.ContainsFunc(inherited(), func(d descriptor) bool {
 		if d.file != file.ID {
 			return false
@@ -184,7 +245,10 @@ func InAncestors(pid int, file fspath.ID) bool {
 		if slices.ContainsFunc(descriptors, func(d procfs.Descriptor) bool { return isOn(d, file) }) {
 			return true
 		}
-		if errors.Is(err, fs.ErrPermission) && hasTaken(pid, file) {
+		if !errors.Is(err, fs.ErrPermission) {
+			continue
+		}
+		if taken, _ := hasTaken(pid, file); taken {
 			return true
 		}
 	}
@@ -200,7 +264,7 @@ func OpenInAncestors(pid int, file fspath.ID) bool {
 	for pid := range procfs.Lineage(pid) {
 		links, _ := procfs.Descriptors(pid)
 		for _, link := range links {
-			if st, err := fspath.StatPath(link); err == nil && st.ID == file {
+			if st, err := statPath(link); err == nil && st.ID == file {
 				return true
 			}
 		}

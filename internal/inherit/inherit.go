@@ -1,5 +1,8 @@
 // Package inherit passes a hold to child processes, and recognises the holds
 // that this process was started under.
+//
+// A known hold whose state cannot be read is [Unknown]. The searches for holds repeat a look
+// that fails, and then pass over it: a hold that is missed lets nobody in without a lock.
 package inherit
 
 import (
@@ -11,6 +14,7 @@ import (
 	"sync"
 
 	"github.com/rwguard/rwguard/internal/fspath"
+	"github.com/rwguard/rwguard/internal/transient"
 )
 
 // Variable tells children which holds they run under. Other releases depend on
@@ -48,6 +52,7 @@ type State int
 
 const (
 	Ended       State = iota
+	Unknown           // a look has failed, so it may last or not
 	Unconfirmed       // it seems to last, but its holder is hidden from us
 	Displaced         // it lasts, on a file that once had the name; its taker still has the turn
 	Reading           // also after a downgrade
@@ -144,8 +149,8 @@ func Find(p *fspath.Resolved, paths func() []string) (Hold, State) {
 			ended.Store(h, nil)
 			continue
 		}
-		if state == Writing && downgraded(paths) {
-			return h, Reading
+		if state == Writing {
+			state = stateOfWrite(paths)
 		}
 		return h, state
 	}
@@ -157,7 +162,7 @@ func Find(p *fspath.Resolved, paths func() []string) (Hold, State) {
 func candidates(p *fspath.Resolved, paths []string) []int {
 	var matches []int
 	for _, path := range paths {
-		if st, err := fspath.StatPath(path); err == nil {
+		if st, err := statPath(path); err == nil {
 			matches = append(matches, indexOfAll().byFile[st.ID]...)
 		}
 	}
@@ -166,6 +171,10 @@ func candidates(p *fspath.Resolved, paths []string) []int {
 	}
 	slices.Sort(matches)
 	return slices.Compact(matches)
+}
+
+func statPath(path string) (fspath.Stat, error) {
+	return transient.Retry(func() (fspath.Stat, error) { return fspath.StatPath(path) })
 }
 
 // A HeldName is a hold on Target, for a child to run under.

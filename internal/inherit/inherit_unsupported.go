@@ -27,4 +27,4 @@ func SharesLock(string) bool                          { return false }
 func CoverDescendants()                               {}
 func covering() []Hold                                { return nil }
 func marked() []Hold                                  { return nil }
-func downgraded(func() []string) bool                 { return false }
+func stateOfWrite(func() []string) State              { return Writing }

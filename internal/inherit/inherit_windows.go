@@ -41,7 +41,7 @@ func (*Token) Add([]*filelock.File) error { return nil }
 // MayHaveHeirs is false, for the same reason.
 func (*Token) MayHaveHeirs() bool { return false }
 
-// End closes t.
+// End closes t. Closing fails only for a handle that is not open.
 func (t *Token) End(bool) { windows.CloseHandle(t.event) }
 
 func marked() []Hold { return nil }
@@ -51,7 +51,7 @@ func covering() []Hold { return nil }
 // CoverDescendants does nothing: only the environment tells of a hold.
 func CoverDescendants() {}
 
-func downgraded(func() []string) bool { return false }
+func stateOfWrite(func() []string) State { return Writing }
 
 func (h Hold) state() State {
 	event, err := windows.OpenEvent(windows.SYNCHRONIZE, false, eventName(h.PID, h.mark))
@@ -59,8 +59,10 @@ func (h Hold) state() State {
 	case nil:
 		windows.CloseHandle(event)
 	case windows.ERROR_ACCESS_DENIED: // it exists, for another user
-	default:
+	case windows.ERROR_FILE_NOT_FOUND:
 		return Ended
+	default:
+		return Unknown
 	}
 	return liveState(h.Write)
 }

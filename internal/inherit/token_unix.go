@@ -13,6 +13,7 @@ import (
 	"github.com/rwguard/rwguard/internal/filelock"
 	"github.com/rwguard/rwguard/internal/fspath"
 	"github.com/rwguard/rwguard/internal/procfs"
+	"github.com/rwguard/rwguard/internal/transient"
 )
 
 // A hold that children inherit is marked in its descriptors' file offset, which
@@ -80,22 +81,15 @@ func (t *Token) Add(locks []*filelock.File) error {
 	return nil
 }
 
-// MayHaveHeirs reports whether another process has t's first lock. Without /proc it may.
+// MayHaveHeirs reports whether another process has t's first lock. Without /proc, or if the search fails, it may.
 func (t *Token) MayHaveHeirs() bool {
-	pids := procfs.PIDs()
 	own := Hold{PID: os.Getpid(), file: t.id, mark: t.mark}
-	for _, pid := range pids {
-		if pid == own.PID {
-			continue
-		}
-		if state, _ := own.stateIn(pid); state != Ended {
-			return true
-		}
-	}
-	return !procfs.ShowsLocks()
+	state, err := own.search(own.PID)
+	return state != Ended || err != nil || !procfs.ShowsLocks()
 }
 
 // End closes t. Children can tell if the hold has ended for them too.
+// The files are copies through which t has written nothing, and they are closed whatever Close says.
 func (t *Token) End(forChildren bool) {
 	for _, f := range t.files {
 		if conn, err := f.SyscallConn(); err == nil && forChildren {
@@ -106,7 +100,8 @@ func (t *Token) End(forChildren bool) {
 }
 
 // seek is not the method of os.File, which treats a directory otherwise.
+// It needs no I/O, so it is refused only by a file that cannot seek, and so has no mark to clear.
 func seek(fd int, offset int64) int64 {
-	at, _ := unix.Seek(fd, offset, io.SeekStart)
+	at, _ := transient.Retry(func() (int64, error) { return unix.Seek(fd, offset, io.SeekStart) })
 	return at
 }

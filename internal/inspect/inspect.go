@@ -1,5 +1,8 @@
 // Package inspect finds out who holds a lock and who waits for it, without
 // taking any lock. Only Linux tells.
+//
+// Processes end and close files during a look, and some are hidden, so what cannot be read of one
+// is left out. That costs detail, or the report says that it is partial.
 package inspect
 
 import (

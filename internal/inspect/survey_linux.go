@@ -3,6 +3,7 @@
 package inspect
 
 import (
+	"cmp"
 	"errors"
 	"os"
 	"slices"
@@ -15,6 +16,7 @@ import (
 	"github.com/rwguard/rwguard/internal/procfs"
 	"github.com/rwguard/rwguard/internal/queue"
 	"github.com/rwguard/rwguard/internal/sidefile"
+	"github.com/rwguard/rwguard/internal/transient"
 	"github.com/rwguard/rwguard/ipc"
 )
 
@@ -47,11 +49,12 @@ func (v *view) survey(p *fspath.Resolved) *survey {
 	p.Refresh()
 	sharing := perm.Sharing{Target: p, NewFile: perm.DefaultMode}
 	file, fileErr := v.flocksOn(p.Anchored)
+	names, namesErr := v.nameLocks(sharing)
 	s := &survey{
 		view:      v,
 		target:    p,
 		file:      file,
-		names:     v.nameLocks(sharing),
+		names:     names,
 		turnstile: v.flocksOnSideFile(p.SideFile(sidefile.TurnstileRole)),
 		entry:     v.flocksOnSideFile(p.SideFile(queue.EntryRole)),
 		main:      v.flocksOnSideFile(p.SideFile(queue.MainRole)),
@@ -72,7 +75,7 @@ func (v *view) survey(p *fspath.Resolved) *survey {
 	s.findStall()
 
 	// This kernel does not know all that other hosts do, and hides what other PID namespaces do.
-	unreadable := fileErr != nil && !s.Missing
+	unreadable := fileErr != nil && !s.Missing || namesErr != nil
 	s.OutOfSight = p.Network || p.MayHideLocks() || !v.listsAll
 	s.Partial = s.OutOfSight || s.missedHolder || s.unconfirmed || unreadable
 	s.Free = s.Held == 0 && !p.Network && !unreadable
@@ -99,14 +102,19 @@ func (v *view) surveyFile(f *flocks) Report {
 	return s.Report
 }
 
-// nameLocks returns the flocks on those name locks that others would mind.
-func (v *view) nameLocks(sharing perm.Sharing) (found []*flocks) {
+// nameLocks returns the flocks on those name locks that others would mind. With an error there may be more.
+func (v *view) nameLocks(sharing perm.Sharing) (found []*flocks, failure error) {
 	for _, path := range sidefile.NameLockOf(sharing).Paths {
-		if st, err := fspath.StatLink(path); err == nil && sharing.TrustsTransient(path, st) {
-			found = append(found, v.flocksOnSideFile(path))
+		st, err := fspath.StatLink(path)
+		failure = cmp.Or(failure, transient.Only(err))
+		if err != nil || !sharing.TrustsTransient(path, st) {
+			continue
 		}
+		f, err := v.flocksOn(path)
+		failure = cmp.Or(failure, transient.Only(err))
+		found = append(found, f)
 	}
-	return found
+	return found, failure
 }
 
 // addSet notes the semaphores of name, if they are in use. It reports whether their waiters can be counted.
@@ -114,6 +122,9 @@ func (s *survey) addSet(name fspath.Name, sharing perm.Sharing) (countable bool)
 	set, err := ipc.Inspect(name.String(), ipc.WithAccess(sharing))
 	if errors.Is(err, unix.EACCES) {
 		s.OnSysV = true // there is a set, but we may not read it
+		return false
+	}
+	if transient.Is(err) {
 		return false
 	}
 	if err != nil || set.Users == 0 {

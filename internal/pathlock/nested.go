@@ -71,6 +71,9 @@ func (o Outer) Writes() bool {
 
 // Refusal returns an [ErrNested] that names o.
 func (o Outer) Refusal() error {
+	if o.State == inherit.Unknown {
+		return fmt.Errorf("%w (if that still lasts, which a failed system call has left unknown)", ErrNested)
+	}
 	mode := "read"
 	if o.Writes() || o.State == inherit.Displaced && o.Write {
 		mode = "write"

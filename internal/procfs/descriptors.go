@@ -1,10 +1,13 @@
 package procfs
 
 import (
+	"cmp"
 	"fmt"
 	"os"
 	"strconv"
 	"strings"
+
+	"github.com/rwguard/rwguard/internal/transient"
 )
 
 // A Descriptor is an open file through which a process holds a flock.
@@ -24,20 +27,21 @@ func Descriptors(pid int) ([]string, error) {
 	return links, err
 }
 
-// LockedDescriptors returns the descriptors of pid that hold a flock.
-func LockedDescriptors(pid int) (found []Descriptor, err error) {
-	links, err := Descriptors(pid)
+// LockedDescriptors returns the descriptors of pid that hold a flock. With an error there may be more.
+func LockedDescriptors(pid int) (found []Descriptor, failure error) {
+	links, failure := Descriptors(pid)
 	for _, link := range links {
 		info, err := infoAt(link)
 		if os.IsPermission(err) {
 			return nil, err
 		}
+		failure = cmp.Or(failure, transient.Only(err))
 		if d, ok := parseDescriptor(string(info)); ok {
 			d.Link = link
 			found = append(found, d)
 		}
 	}
-	return found, err
+	return found, failure
 }
 
 // LockAt returns the flock that is held through one of the links of [Descriptors].
@@ -74,14 +78,23 @@ func OwnDescriptors() ([]int, error) { return numbers("/proc/self/fd") }
 
 // OwnLock returns the flock that this process's descriptor fd holds.
 func OwnLock(fd int) (Lock, bool) {
-	d, ok := parseDescriptor(ownInfo(fd))
-	return d.Lock, ok
+	lock, held, _ := ReadOwnLock(fd)
+	return lock, held
+}
+
+// ReadOwnLock is [OwnLock] with an error if the reading failed, so that fd may hold anything.
+func ReadOwnLock(fd int) (lock Lock, held bool, err error) {
+	info, err := readOwnInfo(fd)
+	d, held := parseDescriptor(string(info))
+	return d.Lock, held, transient.Only(err)
 }
 
 func ownInfo(fd int) string {
-	info, _ := readFile("/proc/self/fdinfo/" + strconv.Itoa(fd))
+	info, _ := readOwnInfo(fd)
 	return string(info)
 }
+
+func readOwnInfo(fd int) ([]byte, error) { return readFile("/proc/self/fdinfo/" + strconv.Itoa(fd)) }
 
 func parseDescriptor(info string) (Descriptor, bool) {
 	for row := range strings.Lines(info) {

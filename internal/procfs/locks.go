@@ -1,5 +1,9 @@
 // Package procfs reads what Linux's /proc tells about processes, their flocks and their mounts.
 // Elsewhere its functions find nothing.
+//
+// A file that cannot be read belongs to a process that has ended or is hidden, or the kernel does
+// not offer it. So most functions return no error, and find nothing then. A reading that fails
+// for another reason is repeated. Where "nothing" is not safe even so, a function returns the error.
 package procfs
 
 import (
@@ -8,6 +12,8 @@ import (
 	"os"
 	"strings"
 	"sync"
+
+	"github.com/rwguard/rwguard/internal/transient"
 )
 
 // A Device is the number of a file system as /proc prints it.
@@ -36,7 +42,7 @@ func (l Lock) MayBeOn(dev, inode uint64) bool {
 // They cannot in gVisor, whose /proc tells of processes only.
 var ShowsLocks = sync.OnceValue(func() bool {
 	_, err := os.Stat("/proc/locks")
-	return Available && err == nil
+	return Available && (err == nil || transient.Is(err)) // a failure must not be remembered as absence
 })
 
 // Locks returns the distinct flocks whose takers are visible in this PID namespace.
@@ -104,6 +110,6 @@ func ListsDeadTakers() bool {
 	if !Available {
 		return false
 	}
-	ns, _ := os.Readlink("/proc/self/ns/pid")
+	ns, _ := readlink("/proc/self/ns/pid")
 	return ns == "pid:[4026531836]"
 }

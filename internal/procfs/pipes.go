@@ -2,7 +2,6 @@ package procfs
 
 import (
 	"fmt"
-	"os"
 	"strings"
 )
 
@@ -17,7 +16,7 @@ func pipeAt(pid, fd int) Pipe {
 	if !Available {
 		return ""
 	}
-	link, _ := os.Readlink(fmt.Sprintf("/proc/%d/fd/%d", pid, fd))
+	link, _ := readlink(fmt.Sprintf("/proc/%d/fd/%d", pid, fd))
 	if !strings.HasPrefix(link, "pipe:") {
 		return ""
 	}

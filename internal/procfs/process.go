@@ -1,6 +1,7 @@
 package procfs
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"io/fs"
@@ -8,6 +9,8 @@ import (
 	"slices"
 	"strconv"
 	"strings"
+
+	"github.com/rwguard/rwguard/internal/transient"
 )
 
 // A Process is a live process with its effective ids.
@@ -20,30 +23,41 @@ type Process struct {
 
 // PIDs returns the processes that are visible.
 func PIDs() []int {
-	pids, _ := numbers("/proc")
+	pids, _ := ListPIDs()
 	return pids
+}
+
+// ListPIDs is [PIDs] with an error if the list may lack some because a call failed.
+func ListPIDs() ([]int, error) {
+	pids, err := numbers("/proc")
+	return pids, transient.Only(err)
 }
 
 // ShowsOurPIDs reports whether /proc numbers processes as our system calls do. One from outside our PID namespace does not.
 func ShowsOurPIDs() bool {
-	link, _ := os.Readlink("/proc/self")
+	link, _ := readlink("/proc/self")
 	return Available && link == strconv.Itoa(os.Getpid())
 }
 
 // Children returns the live processes that are visible, by their parents.
-func Children() map[int][]int {
+// With an error it returns those that it could read.
+func Children() (map[int][]int, error) {
 	children := map[int][]int{}
-	for _, pid := range PIDs() {
-		if p, live := Find(pid); live {
+	pids, failure := ListPIDs()
+	for _, pid := range pids {
+		status, err := readStatus(pid)
+		failure = cmp.Or(failure, transient.Only(err))
+		if p, live := parseProcess(status); live {
 			children[p.Parent] = append(children[p.Parent], pid)
 		}
 	}
-	return children
+	return children, failure
 }
 
 // Find describes pid. It reports false if pid has ended, even if it is not yet reaped.
-func Find(pid int) (p Process, ok bool) {
-	status := Status(pid)
+func Find(pid int) (p Process, ok bool) { return parseProcess(Status(pid)) }
+
+func parseProcess(status func(name string) string) (p Process, ok bool) {
 	uids, gids := integers(status("Uid")), integers(status("Gid"))
 	if len(uids) < 2 || len(gids) < 2 {
 		return p, false
@@ -60,8 +74,13 @@ func Find(pid int) (p Process, ok bool) {
 
 // Status reads /proc/PID/status once and returns a function that looks up its fields.
 func Status(pid int) func(name string) string {
-	text, _ := readFile(fmt.Sprintf("/proc/%d/status", pid))
-	return func(name string) string { return field(string(text), name+":") }
+	status, _ := readStatus(pid)
+	return status
+}
+
+func readStatus(pid int) (func(name string) string, error) {
+	text, err := readFile(fmt.Sprintf("/proc/%d/status", pid))
+	return func(name string) string { return field(string(text), name+":") }, err
 }
 
 // Command returns the arguments of pid, or nil.
@@ -76,7 +95,7 @@ func Command(pid int) []string {
 // IPCNamespace returns the number of this process's IPC namespace, or zero.
 func IPCNamespace() (n int64) {
 	if Available {
-		link, _ := os.Readlink("/proc/self/ns/ipc")
+		link, _ := readlink("/proc/self/ns/ipc")
 		_, _ = fmt.Sscanf(link, "ipc:[%d]", &n)
 	}
 	return n
@@ -97,14 +116,18 @@ func open(path string) (*os.File, error) {
 	if !Available {
 		return nil, errors.ErrUnsupported
 	}
-	return os.Open(path)
+	return transient.Retry(func() (*os.File, error) { return os.Open(path) })
 }
 
 func readFile(path string) ([]byte, error) {
 	if !Available {
 		return nil, errors.ErrUnsupported
 	}
-	return os.ReadFile(path)
+	return transient.Retry(func() ([]byte, error) { return os.ReadFile(path) })
+}
+
+func readlink(path string) (string, error) {
+	return transient.Retry(func() (string, error) { return os.Readlink(path) })
 }
 
 // field returns the rest of the first line that begins with prefix.
@@ -119,15 +142,22 @@ func field(text, prefix string) string {
 
 // numbers returns the entries of dir that are numbers, in order.
 func numbers(dir string) ([]int, error) {
-	f, err := open(dir)
+	if !Available {
+		return nil, errors.ErrUnsupported
+	}
+	names, err := transient.Retry(func() ([]string, error) { return namesIn(dir) })
+	found := integers(strings.Join(names, " "))
+	slices.Sort(found)
+	return found, err
+}
+
+func namesIn(dir string) ([]string, error) {
+	f, err := os.Open(dir)
 	if err != nil {
 		return nil, err
 	}
 	defer f.Close()
-	names, err := f.Readdirnames(0)
-	found := integers(strings.Join(names, " "))
-	slices.Sort(found)
-	return found, err
+	return f.Readdirnames(0)
 }
 
 func integers(text string) []int {

@@ -2,7 +2,6 @@ package procfs
 
 import (
 	"fmt"
-	"os"
 	"strings"
 )
 
@@ -23,7 +22,7 @@ func SleepOf(pid int) (s Sleep) {
 
 // SharesSemaphores reports whether pid is in this process's IPC namespace.
 func SharesSemaphores(pid int) bool {
-	own, _ := os.Readlink("/proc/self/ns/ipc")
-	other, _ := os.Readlink(fmt.Sprintf("/proc/%d/ns/ipc", pid))
+	own, _ := readlink("/proc/self/ns/ipc")
+	other, _ := readlink(fmt.Sprintf("/proc/%d/ns/ipc", pid))
 	return own == other
 }

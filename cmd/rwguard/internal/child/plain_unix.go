@@ -76,6 +76,7 @@ func (r *Runner) RunPlainly(args []string) (int, error) {
 
 // Inheritable reports whether fd is open and survives an exec. That tells the
 // caller's descriptors from ours, since all that Go opens is close-on-exec.
+// The call fails only if fd is not open.
 func Inheritable(fd int) bool {
 	flags, err := unix.FcntlInt(uintptr(fd), unix.F_GETFD, 0)
 	return err == nil && flags&unix.FD_CLOEXEC == 0

@@ -79,6 +79,7 @@ func (r *relay) reap() (_ End, ended bool, _ error) {
 		var status unix.WaitStatus
 		changed, err := unix.Wait4(awaited, &status, unix.WNOHANG|unix.WUNTRACED, nil)
 		switch {
+		case err == unix.EINTR:
 		case err != nil:
 			// The command may still be running, so this must not pass for an exit.
 			return killedBy(unix.SIGKILL), true, os.NewSyscallError("waiting for the command", err)
@@ -160,6 +161,7 @@ func (r *relay) stopWithCommand() {
 		r.stopAsked = 0
 		// A command such as a shell had taken the terminal, and "fg" has given it to us.
 		if front == commands && front != ours && foreground() == ours {
+			// If that fails, the command stops when it next reads the terminal, as any background job does.
 			onTerminal(func(tty int) { _ = unix.IoctlSetPointerInt(tty, unix.TIOCSPGRP, commands) })
 		}
 	}

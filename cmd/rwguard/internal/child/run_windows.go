@@ -33,7 +33,8 @@ func (*Runner) Run(c Command, env []string, _ []*os.File) (End, error) {
 		err = limitJob(job, windows.JOB_OBJECT_LIMIT_KILL_ON_JOB_CLOSE)
 	}
 	if err == nil {
-		defer limitJob(job, 0) // what a finished command left in the background may stay
+		// What a finished command left in the background may stay. If this fails, that ends with us.
+		defer limitJob(job, 0)
 		err = windows.AssignProcessToJobObject(job, windows.CurrentProcess())
 	}
 	if err != nil {
@@ -53,7 +54,9 @@ func (*Runner) Run(c Command, env []string, _ []*os.File) (End, error) {
 	}
 	c.closeFiles()
 	if err := cmd.Wait(); cmd.ProcessState == nil {
-		return End{}, err
+		// The command may still be running, and the lock is about to be released.
+		killErr := cmd.Process.Kill()
+		return End{}, errors.Join(err, killErr)
 	}
 	return Status(cmd.ProcessState.ExitCode()), nil
 }

@@ -18,6 +18,7 @@ func foregroundGroup(tty int) (int, error) {
 
 // closeInherited leaves our inherited descriptors to the command, so that the
 // far end of a pipe sees it when the command closes one. We keep standard error, and keep.
+// Whatever a failure leaves open stays so until the command ends, as on other systems.
 func closeInherited(keep []int) {
 	if null, err := unix.Open(os.DevNull, unix.O_RDWR|unix.O_CLOEXEC, 0); err == nil {
 		for _, fd := range []int{unix.Stdin, unix.Stdout} {

@@ -10,6 +10,7 @@ import (
 )
 
 // Say prints one line of our own. Users' text in it must have been escaped.
+// If standard error fails, there is nowhere to say so.
 func Say(format string, args ...any) {
 	fmt.Fprintf(child.Stderr, "rwguard: "+format+"\n", args...)
 }

@@ -9,6 +9,7 @@ package fdlock
 
 import (
 	"errors"
+	"fmt"
 	"os"
 
 	"golang.org/x/sys/unix"
@@ -19,6 +20,7 @@ import (
 	"github.com/rwguard/rwguard/internal/pathlock"
 	"github.com/rwguard/rwguard/internal/perm"
 	"github.com/rwguard/rwguard/internal/queue"
+	"github.com/rwguard/rwguard/internal/transient"
 )
 
 // A Lock is a request for the lock on one descriptor.
@@ -45,17 +47,24 @@ type Lock struct {
 }
 
 // Resolve finds the file's name. Path is the one that FD has been opened by, or empty if that is not known.
-func (l *Lock) Resolve(path string) {
+// It is no error if the file has no name that we can reach, but it is if the search fails.
+func (l *Lock) Resolve(path string) error {
 	if path == "" {
 		path = fspath.OfDescriptor(l.FD)
-		named, _ := fspath.StatPath(path)
-		if own, err := fspath.StatOpen(l.FD); err != nil || own.ID != named.ID {
-			return
+		named, err := fspath.StatPath(path)
+		if err != nil {
+			return transient.Only(err)
+		}
+		own, err := fspath.StatOpen(l.FD)
+		if err != nil || own.ID != named.ID {
+			return transient.Only(err)
 		}
 	}
-	if origin, err := fspath.New(path); err == nil {
-		_ = l.follow(origin) // or else it has no name
+	origin, err := fspath.New(path)
+	if err == nil {
+		err = l.follow(origin)
 	}
+	return transient.Only(err)
 }
 
 func (l *Lock) follow(origin *fspath.Path) error {
@@ -107,6 +116,7 @@ func (l *Lock) Fallback() error {
 var errDirectory = errors.New(`other hosts may not be excluded: NFS keeps a directory's flock on this host; lock a file, or use "rwguard write DIR -- COMMAND"`)
 
 // HostOnly returns an error if other hosts cannot be relied on to see the lock.
+// It serves only a warning, which a file that cannot be looked at goes without.
 func (l *Lock) HostOnly() error {
 	if st, _ := fspath.StatOpen(l.FD); st.Owner.Mode.IsDir() && fspath.KindOf(l.FD) == fspath.Network {
 		return errDirectory
@@ -125,7 +135,14 @@ func (l *Lock) Leave() {
 	}
 }
 
-func (l *Lock) unlock() { _ = unix.Flock(l.FD, unix.LOCK_UN) } // no caller could do anything about a failure
+// unlock returns an error if FD may still have a lock. A file that refuses the call can have none.
+func (l *Lock) unlock() error {
+	err := fspath.Uninterrupted(func() error { return unix.Flock(l.FD, unix.LOCK_UN) })
+	if transient.Is(err) || err == unix.ENOLCK {
+		return fmt.Errorf("the descriptor may still have a lock: %w", err)
+	}
+	return nil
+}
 
 // UnderWriter reports whether this process is part of a write hold, and so has the name lock on its side.
 func (l *Lock) UnderWriter() bool {
@@ -135,6 +152,9 @@ func (l *Lock) UnderWriter() bool {
 // UnderHolder reports whether this process runs under any hold on the file.
 // It must then not queue behind those who wait for that hold.
 func (l *Lock) UnderHolder() bool {
-	own, _ := fspath.StatOpen(l.FD)
+	own, err := fspath.StatOpen(l.FD)
+	if transient.Is(err) {
+		return true // a try out of turn does less harm than a wait for ever
+	}
 	return l.Locker.Outer().State != inherit.Ended || inherit.InAncestors(os.Getpid(), own.ID)
 }

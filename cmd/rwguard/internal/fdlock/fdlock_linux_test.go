@@ -107,7 +107,7 @@ func TestConvert(t *testing.T) {
 			for _, mode := range c.rivals {
 				rivals = append(rivals, s.hold(mode))
 			}
-			if got := s.Convert(); got != c.converted {
+			if got, err := s.Convert(); got != c.converted || err != nil {
 				t.Errorf("Convert = %v", got)
 			}
 			s.wantHeld(c.converted, rivals...)

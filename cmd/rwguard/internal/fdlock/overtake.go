@@ -86,7 +86,7 @@ func (l *Lock) overtakeStoppedWaiter() (locked bool) {
 		return false
 	}
 	err := l.Try()
-	return err == nil
+	return err == nil // after any error the wait goes on
 }
 
 // An overtaker is a Lock as an [overtake.Reader].
@@ -101,4 +101,5 @@ func (o overtaker) TryWithoutTurn() (locked fspath.ID, err error) {
 	return result.File.Opened.ID, nil
 }
 
-func (o overtaker) Undo() { o.unlock() }
+// Undo leaves a lock that it fails to release to [Lock.lateLock].
+func (o overtaker) Undo() { _ = o.unlock() }

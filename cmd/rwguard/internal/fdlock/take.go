@@ -3,6 +3,7 @@
 package fdlock
 
 import (
+	"cmp"
 	"context"
 
 	"github.com/rwguard/rwguard/internal/filelock"
@@ -80,7 +81,7 @@ func (l *Lock) waitOnce(ctx context.Context) error {
 	if result.File != nil {
 		result.File.Close()
 	}
-	l.afterWait(ctx, err)
+	err = l.afterWait(ctx, err)
 	_ = turn.Leave(l.Mode) // the flock is what the caller asked for
 	return err
 }
@@ -116,14 +117,16 @@ func (l *Lock) Flock(ctx context.Context, wait bool) (err error) {
 	if err == nil {
 		file.Close()
 	}
-	l.afterWait(ctx, err)
-	return err
+	return l.afterWait(ctx, err)
 }
 
 // afterWait makes sure that a wait that ended in err, if it was cancelled, leaves nothing on the descriptor.
-func (l *Lock) afterWait(ctx context.Context, err error) {
+// It returns err, unless that fails.
+func (l *Lock) afterWait(ctx context.Context, err error) error {
 	filelock.EndCancelledWaits()
-	if err != nil && err == ctx.Err() {
-		l.unlock() // its call may have succeeded at the last moment
+	if err == nil || err != ctx.Err() {
+		return err
 	}
+	unlockErr := l.unlock() // its call may have succeeded at the last moment
+	return cmp.Or(unlockErr, err)
 }

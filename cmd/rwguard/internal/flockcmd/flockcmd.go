@@ -42,6 +42,7 @@ func Run(args []string) (status int, request error) {
 }
 
 // fails prints a message under the name that scripts know, and returns status.
+// If standard error fails, there is nowhere to say so.
 func fails(status int, format string, args ...any) int {
 	fmt.Fprintf(child.Stderr, "flock: "+format+"\n", args...)
 	return status

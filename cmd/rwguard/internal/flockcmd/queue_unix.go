@@ -11,11 +11,13 @@ import (
 	"github.com/rwguard/rwguard/internal/filelock"
 	"github.com/rwguard/rwguard/internal/fspath"
 	"github.com/rwguard/rwguard/internal/queue"
+	"github.com/rwguard/rwguard/internal/transient"
 	"github.com/rwguard/rwguard/rwfile"
 )
 
 // The drop-in's rule is that the queue and the file's name give what they can,
-// but are never the cause of an error or a hang.
+// but are never the cause of an error or a hang. Where they fail, what is left
+// is all that flock(1) gives: the flock on j.fd. An error of that call is reported.
 
 // take flocks j.fd.
 func (j *job) take(ctx context.Context, backend rwfile.Backend, waitMode queue.WaitMode) error {
@@ -23,7 +25,9 @@ func (j *job) take(ctx context.Context, backend rwfile.Backend, waitMode queue.W
 	if !j.givenFD {
 		l.MakeWritable = j.makeWritable
 	}
-	l.Resolve(j.path)
+	if err := l.Resolve(j.path); err != nil {
+		_ = l.Resolve(j.path) // after a second failure, go on without the name
+	}
 	if l.Locker == nil {
 		return l.Flock(ctx, waitMode == queue.Wait)
 	}
@@ -49,9 +53,9 @@ func (j *job) takeInTurn(ctx context.Context, l *fdlock.Lock, backend rwfile.Bac
 		return l.Take(ctx, waitMode) // that writer has the turn, and may be waiting for us
 	}
 	if !waits && j.givenFD {
-		converted := l.Convert()
-		if converted {
-			return nil
+		converted, err := l.Convert()
+		if converted || err != nil {
+			return err
 		}
 	}
 	if !waits && queue.Unused(l.Locker.Sharing) {
@@ -74,7 +78,7 @@ func (j *job) takeInTurn(ctx context.Context, l *fdlock.Lock, backend rwfile.Bac
 // warnOfOtherHosts says so if the flock on j.fd does not keep them out.
 func (j *job) warnOfOtherHosts() {
 	l := &fdlock.Lock{FD: j.fd}
-	l.Resolve(j.path)
+	_ = l.Resolve(j.path) // at worst the warning is missing
 	if err := l.HostOnly(); err != nil {
 		fails(0, "%v", err)
 	}
@@ -89,13 +93,17 @@ func (j *job) followPath(deleted bool) (keep bool, _ error) {
 		if err == unix.ENOENT && !deleted {
 			return false, nil // it has only just gone, so look for a writer again
 		}
+		if transient.Is(err) {
+			return false, err // there may be a new file, and take tries again
+		}
 		if err != nil {
 			break
 		}
+		// If a stat fails we go round again, or adopt a file that is verified once it is locked.
 		opened, _ := fspath.StatOpen(fd)
 		if named, _ := fspath.StatPath(j.path); named.ID == opened.ID {
 			err = j.adopt(fd)
-			return err != nil, nil
+			return false, err
 		}
 		unix.Close(fd)
 	}

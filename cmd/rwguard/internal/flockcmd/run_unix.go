@@ -58,7 +58,7 @@ func (j *job) executeVerbosely(runner *child.Runner, start time.Time) int {
 		notes += "flock: executing " + display.Escape(args[0]) + "\n"
 	}
 	if child.IsTerminal(os.Stdout) {
-		_, _ = io.WriteString(os.Stdout, notes)
+		_, _ = io.WriteString(os.Stdout, notes) // a note must not keep the command from running
 		return j.execute(runner)
 	}
 
@@ -156,8 +156,11 @@ func (j *job) waitInQueue(runner *child.Runner, backend rwfile.Backend) error {
 		err = j.take(ctx, backend, queue.Wait)
 	}
 	giveBack := func() {
-		if err == nil {
-			_ = j.unlock() // it has just been locked
+		if err != nil {
+			return
+		}
+		if err := j.unlock(); err != nil {
+			fails(0, "cannot give back the lock after a signal: %s", cli.Describe(err))
 		}
 	}
 	end, signalled := runner.Interruptibly(take, giveBack)

@@ -131,6 +131,7 @@ func (j *Job) explainEnd(end child.End) {
 }
 
 // advice continues the system's error about path with the cause that it leaves out.
+// Here and below, a look that fails costs only the advice.
 func advice(path string, err error) string {
 	if path == "" {
 		return ""

@@ -17,6 +17,7 @@ import (
 	"github.com/rwguard/rwguard/internal/inherit"
 	"github.com/rwguard/rwguard/internal/procfs"
 	"github.com/rwguard/rwguard/internal/queue"
+	"github.com/rwguard/rwguard/internal/transient"
 	"github.com/rwguard/rwguard/rwfile"
 )
 
@@ -37,7 +38,11 @@ func (j *Job) lockDescriptor() child.End {
 		Replaced:    func(bool) (bool, error) { return false, errReplaced },
 		MayOvertake: !procfs.ShowsLocks(), // it may have the lock through a descriptor that we cannot see
 	}
-	l.Resolve("")
+	name := fmt.Sprint("descriptor ", j.fd)
+	if err := l.Resolve(""); err != nil {
+		// Without its name, we would not see that the file is replaced during the wait.
+		return j.fail(&fs.PathError{Op: "lock", Path: name, Err: err})
+	}
 	defer l.Leave()
 
 	w := j.newWait()
@@ -45,7 +50,6 @@ func (j *Job) lockDescriptor() child.End {
 	if signalled {
 		return end
 	}
-	name := fmt.Sprint("descriptor ", j.fd)
 	if j.verbose {
 		reportDescriptorBackend(name, l)
 	}
@@ -103,11 +107,11 @@ func (r descriptorRequest) take(ctx context.Context, first queue.WaitMode) error
 	}
 
 	// Fast path: the descriptor has a lock already, or the lock is free.
-	converted := l.Convert()
-	if converted {
-		return nil
+	converted, err := l.Convert()
+	if converted || err != nil {
+		return err
 	}
-	err := l.Take(ctx, first)
+	err = l.Take(ctx, first)
 	if err != rwfile.ErrBusy {
 		return err
 	}
@@ -134,6 +138,7 @@ func (r descriptorRequest) waitInQueue(ctx context.Context) error {
 }
 
 // hasLostName reports whether the file of l has been deleted or replaced since it was opened.
+// Should the stat fail, a file with a name is verified again once it is locked.
 func hasLostName(l *fdlock.Lock) bool {
 	if st, err := fspath.StatOpen(l.FD); err == nil && st.Links == 0 {
 		return true
@@ -156,8 +161,9 @@ func takeUnderOuterHold(l *fdlock.Lock) (settled bool, err error) {
 	}
 	if l.UnderHolder() {
 		// Overtake the queue, which may be waiting for that holder.
-		if err := l.Try(); err == nil {
-			return true, nil
+		err := l.Try()
+		if err == nil || transient.Is(err) {
+			return true, err
 		}
 	}
 	if nested {

@@ -53,6 +53,7 @@ func (r *filesRequest) run(runner *child.Runner, c child.Command) (child.End, er
 	return runner.Run(c, r.inherited.Env, r.inherited.ExtraFiles)
 }
 
+// close comes after the release, whose failure has been reported. The process ends next, and leaves nothing open.
 func (r *filesRequest) close() {
 	for _, c := range slices.Backward(r.claims) {
 		c.Mutex.Close()

@@ -10,6 +10,8 @@ import (
 	"unsafe"
 
 	"golang.org/x/sys/unix"
+
+	"github.com/rwguard/rwguard/internal/transient"
 )
 
 // os/signal makes a round trip to a thread of its own for each signal that it
@@ -63,6 +65,7 @@ func Next(timeout time.Duration) syscall.Signal {
 		left = new(unix.NsecToTimespec(int64(timeout)))
 	}
 	for expired := timeout == 0; ; {
+		// After a read or a poll that fails, the signal is still in the pipe.
 		var sig [1]byte
 		if n, _ := syscall.Read(pipe[0], sig[:]); n == 1 || expired {
 			return syscall.Signal(sig[0])
@@ -82,5 +85,12 @@ func Wake() {
 		wake()
 		return
 	}
-	_, _ = syscall.Write(pipe[1], []byte{0})
+	// Next would wait for ever without this byte. It makes room if the pipe is full.
+	for {
+		_, err := syscall.Write(pipe[1], []byte{0})
+		if err != unix.EAGAIN && !transient.Is(err) {
+			return
+		}
+		time.Sleep(time.Millisecond)
+	}
 }

@@ -1,5 +1,8 @@
 // Package signals is what this process does with its own signals: it catches
 // them, blocks them, and stops or dies by them, as os/signal cannot.
+//
+// The calls that set a mask or an action, or signal this process, fail only for
+// an invalid argument, so their errors are dropped.
 package signals
 
 import (

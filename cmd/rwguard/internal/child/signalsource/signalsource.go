@@ -30,7 +30,7 @@ type Sentinel struct {
 }
 
 // Start starts a sentinel, if this system can have one. It inherits any
-// descriptor that is not close-on-exec.
+// descriptor that is not close-on-exec. After any failure it knows nothing, and its caller guesses.
 func Start() (s Sentinel) {
 	var pipe [2]int
 	if !procfs.Available || unix.Pipe(pipe[:]) != nil {

@@ -5,6 +5,9 @@
 // or "--" of the command's own would turn its first words into files, and the
 // rest into another command. A line whose files all exist as data is never a
 // mistake, unless it gives a shell its script outside the quotes of -c.
+//
+// It only guesses, before anything is locked or after a failure. A file that cannot be read
+// can change the guess, but cannot let a command run without its lock.
 package mistakes
 
 import (

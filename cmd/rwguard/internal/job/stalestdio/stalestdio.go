@@ -6,6 +6,7 @@
 package stalestdio
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"io/fs"
@@ -15,6 +16,7 @@ import (
 
 	"github.com/rwguard/rwguard/internal/fspath"
 	"github.com/rwguard/rwguard/internal/perm"
+	"github.com/rwguard/rwguard/internal/transient"
 )
 
 // Outputs looks for standard output and error that were opened as one of paths,
@@ -30,13 +32,31 @@ func Outputs(paths []string, newFile perm.NewFileMode) error {
 }
 
 func follow(fd int, title string, paths []string, newFile perm.NewFileMode) error {
-	lost, ok := lostName(fd)
-	if !ok {
+	former, doubt := lostPath(fd)
+	if former == "" {
 		return nil
 	}
+	cannotTell := func(path string, err error) error {
+		err = fmt.Errorf("cannot tell whether %s still leads to it: %w", title, err)
+		return &fs.PathError{Op: "check", Path: path, Err: err}
+	}
+	lost, err := fspath.Resolve(former)
+	if transient.Is(err) {
+		return cannotTell(former, err)
+	}
+	if err != nil {
+		return nil // its directory is gone or closed to us, so we have locked nothing there
+	}
 	for _, path := range paths {
-		if name, ok := nameOf(path); !ok || name != lost {
+		locked, err := fspath.Resolve(path)
+		if transient.Is(err) {
+			return cannotTell(path, err)
+		}
+		if err != nil || locked.Name != lost.Name {
 			continue
+		}
+		if doubt != nil {
+			return cannotTell(path, doubt)
 		}
 		if err := reopen(fd, path, newFile); err != nil {
 			err = fmt.Errorf("it has been replaced or deleted since it was opened as %s: %w", title, err)
@@ -47,31 +67,27 @@ func follow(fd int, title string, paths []string, newFile perm.NewFileMode) erro
 	return nil
 }
 
-// lostName returns the name that fd was opened by, if that has been unlinked or
-// renamed over. A file that was renamed away is known by its new name, and has lost nothing.
-func lostName(fd int) (_ fspath.Name, ok bool) {
+// lostPath returns the path that fd was opened by, if that has been unlinked or renamed over,
+// or may have been because of doubt. A file that was renamed away is known by its new name, and has lost nothing.
+func lostPath(fd int) (path string, doubt error) {
 	open, err := fspath.StatOpen(fd)
-	if err != nil || !open.Owner.Mode.IsRegular() {
-		return fspath.Name{}, false
+	doubt = transient.Only(err)
+	if doubt == nil && (err != nil || !open.Owner.Mode.IsRegular()) {
+		return "", nil
 	}
-	isAt := func(path string) bool {
-		st, err := fspath.StatPath(path)
-		return err == nil && st.ID == open.ID
+	shown := fspath.OfDescriptor(fd) // empty where the system does not tell
+	path = strings.TrimSuffix(shown, fspath.DeletedSuffix)
+	if doubt != nil {
+		return path, doubt
 	}
-	shown := fspath.OfDescriptor(fd)
-	path := strings.TrimSuffix(shown, fspath.DeletedSuffix) // unless the file is really called that
-	if isAt(shown) || isAt(path) {
-		return fspath.Name{}, false
+	for _, candidate := range []string{shown, path} { // the file may really have that suffix
+		st, err := fspath.StatPath(candidate)
+		if err == nil && st.ID == open.ID {
+			return "", nil
+		}
+		doubt = cmp.Or(doubt, transient.Only(err))
 	}
-	return nameOf(path)
-}
-
-func nameOf(path string) (_ fspath.Name, ok bool) {
-	p, err := fspath.Resolve(path)
-	if err != nil {
-		return fspath.Name{}, false
-	}
-	return p.Name, true
+	return path, doubt
 }
 
 func reopen(fd int, path string, newFile perm.NewFileMode) error {
@@ -85,7 +101,7 @@ func reopen(fd int, path string, newFile perm.NewFileMode) error {
 	// A missing file gets its exact mode here. Any failure that matters comes again in the open below.
 	made, err := newFile.Create(path, 0)
 	if err == nil {
-		made.Close()
+		made.Close() // nothing was written
 	}
 	// Should a FIFO be there now, opening it must not wait.
 	fresh, err := unix.Open(path, flags&unix.O_ACCMODE|unix.O_CREAT|unix.O_NONBLOCK|unix.O_NOCTTY|unix.O_CLOEXEC, uint32(newFile.Bits))
