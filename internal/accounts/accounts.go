@@ -10,7 +10,7 @@ import (
 	"strconv"
 	"strings"
 
-	"github.com/rwguard/rwguard/internal/transient"
+	"github.com/rwguard/rwguard/internal/errno"
 )
 
 // A User is a row of /etc/passwd.
@@ -87,6 +87,6 @@ func findRow(table string, id int) (fields []string, ok bool) {
 
 func read(path string) string {
 	// A container may have none, and then nobody is known. Only messages depend on it.
-	table, _ := transient.Retry(func() ([]byte, error) { return os.ReadFile(path) })
+	table, _ := errno.Retry(func() ([]byte, error) { return os.ReadFile(path) })
 	return string(table)
 }

@@ -10,12 +10,12 @@ import (
 )
 
 // answers are the errors that say something of a file or a system: it is absent,
-// of another kind, not allowed or not supported. The same call would get them again.
+// of another kind, not allowed, busy or not supported.
 var answers = []error{
-	fs.ErrNotExist, syscall.ESTALE, syscall.ENOTDIR, syscall.ENAMETOOLONG, syscall.EILSEQ,
+	fs.ErrNotExist, syscall.ESTALE, syscall.ENOTDIR, syscall.ENAMETOOLONG, syscall.EILSEQ, syscall.ESRCH, syscall.EBADF,
 	fs.ErrExist, syscall.EISDIR, syscall.ELOOP, syscall.EMLINK, syscall.ENXIO,
-	fs.ErrPermission, syscall.EROFS, syscall.EBUSY,
-	errors.ErrUnsupported, syscall.EINVAL, syscall.ENOLCK, syscall.EOVERFLOW,
+	fs.ErrPermission, syscall.EROFS, syscall.EBUSY, syscall.EAGAIN,
+	errors.ErrUnsupported, syscall.EINVAL, syscall.ENOLCK, syscall.EOVERFLOW, syscall.ESPIPE,
 }
 
 // IsFault reports whether a system call has failed to answer, as with EIO, ENOMEM or EMFILE.

@@ -5,9 +5,9 @@ package inherit
 import (
 	"os"
 
+	"github.com/rwguard/rwguard/internal/errno"
 	"github.com/rwguard/rwguard/internal/fspath"
 	"github.com/rwguard/rwguard/internal/procfs"
-	"github.com/rwguard/rwguard/internal/transient"
 )
 
 // FindDisplaced returns a hold that this process runs under, whose file has been replaced
@@ -21,7 +21,7 @@ func FindDisplaced(p *fspath.Resolved) (Hold, State) {
 		if !found {
 			continue
 		}
-		path, err := transient.Retry(func() (string, error) { return os.Readlink(d.Link) })
+		path, err := errno.Retry(func() (string, error) { return os.Readlink(d.Link) })
 		if err == nil && path == p.Real+fspath.DeletedSuffix {
 			h.PID = d.PID
 			h.Write = d.Exclusive

@@ -12,9 +12,9 @@ import (
 
 	"golang.org/x/sys/unix"
 
+	"github.com/rwguard/rwguard/internal/errno"
 	"github.com/rwguard/rwguard/internal/fspath"
 	"github.com/rwguard/rwguard/internal/procfs"
-	"github.com/rwguard/rwguard/internal/transient"
 )
 
 // A descriptor is one that this process was started with.
@@ -34,7 +34,7 @@ var inherited = sync.OnceValue(func() (found []descriptor) {
 		}
 	}
 	for _, fd := range fds {
-		d, err := transient.Retry(func() (descriptor, error) { return describe(fd) })
+		d, err := errno.Retry(func() (descriptor, error) { return describe(fd) })
 		if err == nil {
 			found = append(found, d)
 		}
@@ -69,7 +69,7 @@ func describe(fd int) (descriptor, error) {
 	if err == nil && prefixOf(at) == markPrefix {
 		d.mark = at
 	}
-	return d, transient.Only(err) // what cannot seek has no mark
+	return d, errno.FaultOnly(err) // what cannot seek has no mark
 }
 
 func marked() (holds []Hold) {
@@ -89,7 +89,7 @@ func (h Hold) state() State {
 			continue
 		}
 		now, err := describe(d.fd)
-		if transient.Is(err) {
+		if errno.IsFault(err) {
 			return Unknown
 		}
 		if now == d {
@@ -125,7 +125,7 @@ func (h Hold) stateElsewhere(hadCopy bool) State {
 	if state != Ended {
 		return state
 	}
-	if searchErr != nil || transient.Is(err) {
+	if searchErr != nil || errno.IsFault(err) {
 		return Unknown
 	}
 	if errors.Is(err, fs.ErrPermission) {
@@ -158,7 +158,7 @@ func (h Hold) search(except int) (State, error) {
 		if state != Ended {
 			return state, nil
 		}
-		failure = cmp.Or(failure, transient.Only(err))
+		failure = cmp.Or(failure, errno.FaultOnly(err))
 	}
 	return Ended, failure
 }
@@ -197,7 +197,7 @@ func stateOfWrite(paths func() []string) State {
 	state := Writing
 	for _, path := range paths() {
 		fd, err := unix.Open(path, unix.O_RDONLY|unix.O_NONBLOCK|unix.O_NOCTTY|unix.O_CLOEXEC, 0)
-		if transient.Is(err) {
+		if errno.IsFault(err) {
 			return Unknown
 		}
 		if err != nil {
@@ -205,7 +205,7 @@ func stateOfWrite(paths func() []string) State {
 		}
 		err = unix.Flock(fd, unix.LOCK_SH|unix.LOCK_NB)
 		unix.Close(fd)
-		if transient.Is(err) {
+		if errno.IsFault(err) {
 			return Unknown
 		}
 		if err != nil {
@@ -218,11 +218,11 @@ func stateOfWrite(paths func() []string) State {
 
 // hasTaken is all that can be known of another user's process.
 func hasTaken(pid int, file fspath.ID) (bool, error) {
-	locks, err := transient.Retry(procfs.Locks)
+	locks, err := errno.Retry(procfs.Locks)
 	taken := slices.ContainsFunc(locks, func(l procfs.Lock) bool {
 		return l.PID == pid && !l.Waiting && l.MayBeOn(file.Dev, file.Ino)
 	})
-	return taken, transient.Only(err)
+	return taken, errno.FaultOnly(err)
 }
 
 // SharesLock reports whether this process was started with a descriptor that

@@ -13,8 +13,8 @@ import (
 	"strings"
 	"sync"
 
+	"github.com/rwguard/rwguard/internal/errno"
 	"github.com/rwguard/rwguard/internal/fspath"
-	"github.com/rwguard/rwguard/internal/transient"
 )
 
 // Variable tells children which holds they run under. Other releases depend on
@@ -174,7 +174,7 @@ func candidates(p *fspath.Resolved, paths []string) []int {
 }
 
 func statPath(path string) (fspath.Stat, error) {
-	return transient.Retry(func() (fspath.Stat, error) { return fspath.StatPath(path) })
+	return errno.Retry(func() (fspath.Stat, error) { return fspath.StatPath(path) })
 }
 
 // A HeldName is a hold on Target, for a child to run under.

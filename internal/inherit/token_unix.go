@@ -10,10 +10,10 @@ import (
 
 	"golang.org/x/sys/unix"
 
+	"github.com/rwguard/rwguard/internal/errno"
 	"github.com/rwguard/rwguard/internal/filelock"
 	"github.com/rwguard/rwguard/internal/fspath"
 	"github.com/rwguard/rwguard/internal/procfs"
-	"github.com/rwguard/rwguard/internal/transient"
 )
 
 // A hold that children inherit is marked in its descriptors' file offset, which
@@ -102,6 +102,6 @@ func (t *Token) End(forChildren bool) {
 // seek is not the method of os.File, which treats a directory otherwise.
 // It needs no I/O, so it is refused only by a file that cannot seek, and so has no mark to clear.
 func seek(fd int, offset int64) int64 {
-	at, _ := transient.Retry(func() (int64, error) { return unix.Seek(fd, offset, io.SeekStart) })
+	at, _ := errno.Retry(func() (int64, error) { return unix.Seek(fd, offset, io.SeekStart) })
 	return at
 }

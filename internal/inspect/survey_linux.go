@@ -10,13 +10,13 @@ import (
 
 	"golang.org/x/sys/unix"
 
+	"github.com/rwguard/rwguard/internal/errno"
 	"github.com/rwguard/rwguard/internal/filelock"
 	"github.com/rwguard/rwguard/internal/fspath"
 	"github.com/rwguard/rwguard/internal/perm"
 	"github.com/rwguard/rwguard/internal/procfs"
 	"github.com/rwguard/rwguard/internal/queue"
 	"github.com/rwguard/rwguard/internal/sidefile"
-	"github.com/rwguard/rwguard/internal/transient"
 	"github.com/rwguard/rwguard/ipc"
 )
 
@@ -106,12 +106,12 @@ func (v *view) surveyFile(f *flocks) Report {
 func (v *view) nameLocks(sharing perm.Sharing) (found []*flocks, failure error) {
 	for _, path := range sidefile.NameLockOf(sharing).Paths {
 		st, err := fspath.StatLink(path)
-		failure = cmp.Or(failure, transient.Only(err))
+		failure = cmp.Or(failure, errno.FaultOnly(err))
 		if err != nil || !sharing.TrustsTransient(path, st) {
 			continue
 		}
 		f, err := v.flocksOn(path)
-		failure = cmp.Or(failure, transient.Only(err))
+		failure = cmp.Or(failure, errno.FaultOnly(err))
 		found = append(found, f)
 	}
 	return found, failure
@@ -124,7 +124,7 @@ func (s *survey) addSet(name fspath.Name, sharing perm.Sharing) (countable bool)
 		s.OnSysV = true // there is a set, but we may not read it
 		return false
 	}
-	if transient.Is(err) {
+	if errno.IsFault(err) {
 		return false
 	}
 	if err != nil || set.Users == 0 {

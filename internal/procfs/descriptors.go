@@ -7,7 +7,7 @@ import (
 	"strconv"
 	"strings"
 
-	"github.com/rwguard/rwguard/internal/transient"
+	"github.com/rwguard/rwguard/internal/errno"
 )
 
 // A Descriptor is an open file through which a process holds a flock.
@@ -35,7 +35,7 @@ func LockedDescriptors(pid int) (found []Descriptor, failure error) {
 		if os.IsPermission(err) {
 			return nil, err
 		}
-		failure = cmp.Or(failure, transient.Only(err))
+		failure = cmp.Or(failure, errno.FaultOnly(err))
 		if d, ok := parseDescriptor(string(info)); ok {
 			d.Link = link
 			found = append(found, d)
@@ -86,7 +86,7 @@ func OwnLock(fd int) (Lock, bool) {
 func ReadOwnLock(fd int) (lock Lock, held bool, err error) {
 	info, err := readOwnInfo(fd)
 	d, held := parseDescriptor(string(info))
-	return d.Lock, held, transient.Only(err)
+	return d.Lock, held, errno.FaultOnly(err)
 }
 
 func ownInfo(fd int) string {

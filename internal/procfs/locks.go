@@ -13,7 +13,7 @@ import (
 	"strings"
 	"sync"
 
-	"github.com/rwguard/rwguard/internal/transient"
+	"github.com/rwguard/rwguard/internal/errno"
 )
 
 // A Device is the number of a file system as /proc prints it.
@@ -42,7 +42,7 @@ func (l Lock) MayBeOn(dev, inode uint64) bool {
 // They cannot in gVisor, whose /proc tells of processes only.
 var ShowsLocks = sync.OnceValue(func() bool {
 	_, err := os.Stat("/proc/locks")
-	return Available && (err == nil || transient.Is(err)) // a failure must not be remembered as absence
+	return Available && (err == nil || errno.IsFault(err)) // a failure must not be remembered as absence
 })
 
 // Locks returns the distinct flocks whose takers are visible in this PID namespace.

@@ -10,7 +10,7 @@ import (
 	"strconv"
 	"strings"
 
-	"github.com/rwguard/rwguard/internal/transient"
+	"github.com/rwguard/rwguard/internal/errno"
 )
 
 // A Process is a live process with its effective ids.
@@ -30,7 +30,7 @@ func PIDs() []int {
 // ListPIDs is [PIDs] with an error if the list may lack some because a call failed.
 func ListPIDs() ([]int, error) {
 	pids, err := numbers("/proc")
-	return pids, transient.Only(err)
+	return pids, errno.FaultOnly(err)
 }
 
 // ShowsOurPIDs reports whether /proc numbers processes as our system calls do. One from outside our PID namespace does not.
@@ -46,7 +46,7 @@ func Children() (map[int][]int, error) {
 	pids, failure := ListPIDs()
 	for _, pid := range pids {
 		status, err := readStatus(pid)
-		failure = cmp.Or(failure, transient.Only(err))
+		failure = cmp.Or(failure, errno.FaultOnly(err))
 		if p, live := parseProcess(status); live {
 			children[p.Parent] = append(children[p.Parent], pid)
 		}
@@ -116,18 +116,18 @@ func open(path string) (*os.File, error) {
 	if !Available {
 		return nil, errors.ErrUnsupported
 	}
-	return transient.Retry(func() (*os.File, error) { return os.Open(path) })
+	return errno.Retry(func() (*os.File, error) { return os.Open(path) })
 }
 
 func readFile(path string) ([]byte, error) {
 	if !Available {
 		return nil, errors.ErrUnsupported
 	}
-	return transient.Retry(func() ([]byte, error) { return os.ReadFile(path) })
+	return errno.Retry(func() ([]byte, error) { return os.ReadFile(path) })
 }
 
 func readlink(path string) (string, error) {
-	return transient.Retry(func() (string, error) { return os.Readlink(path) })
+	return errno.Retry(func() (string, error) { return os.Readlink(path) })
 }
 
 // field returns the rest of the first line that begins with prefix.
@@ -145,7 +145,7 @@ func numbers(dir string) ([]int, error) {
 	if !Available {
 		return nil, errors.ErrUnsupported
 	}
-	names, err := transient.Retry(func() ([]string, error) { return namesIn(dir) })
+	names, err := errno.Retry(func() ([]string, error) { return namesIn(dir) })
 	found := integers(strings.Join(names, " "))
 	slices.Sort(found)
 	return found, err

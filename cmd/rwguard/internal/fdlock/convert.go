@@ -4,10 +4,11 @@ package fdlock
 
 import (
 	"cmp"
+
+	"github.com/rwguard/rwguard/internal/errno"
 	"github.com/rwguard/rwguard/internal/filelock"
 	"github.com/rwguard/rwguard/internal/overtake"
 	"github.com/rwguard/rwguard/internal/procfs"
-	"github.com/rwguard/rwguard/internal/transient"
 )
 
 // A conversion is what became of a lock that the descriptor may have had already.
@@ -60,7 +61,7 @@ func (l *Lock) convert() (conversion, error) {
 		return notHeld, nil
 	}
 	if err := l.Try(); err != nil {
-		return refused, transient.Only(err)
+		return refused, errno.FaultOnly(err)
 	}
 	if l.Mode == filelock.Shared {
 		filelock.WakeReaders(l.FD)

@@ -14,13 +14,13 @@ import (
 
 	"golang.org/x/sys/unix"
 
+	"github.com/rwguard/rwguard/internal/errno"
 	"github.com/rwguard/rwguard/internal/filelock"
 	"github.com/rwguard/rwguard/internal/fspath"
 	"github.com/rwguard/rwguard/internal/inherit"
 	"github.com/rwguard/rwguard/internal/pathlock"
 	"github.com/rwguard/rwguard/internal/perm"
 	"github.com/rwguard/rwguard/internal/queue"
-	"github.com/rwguard/rwguard/internal/transient"
 )
 
 // A Lock is a request for the lock on one descriptor.
@@ -53,18 +53,18 @@ func (l *Lock) Resolve(path string) error {
 		path = fspath.OfDescriptor(l.FD)
 		named, err := fspath.StatPath(path)
 		if err != nil {
-			return transient.Only(err)
+			return errno.FaultOnly(err)
 		}
 		own, err := fspath.StatOpen(l.FD)
 		if err != nil || own.ID != named.ID {
-			return transient.Only(err)
+			return errno.FaultOnly(err)
 		}
 	}
 	origin, err := fspath.New(path)
 	if err == nil {
 		err = l.follow(origin)
 	}
-	return transient.Only(err)
+	return errno.FaultOnly(err)
 }
 
 func (l *Lock) follow(origin *fspath.Path) error {
@@ -138,7 +138,7 @@ func (l *Lock) Leave() {
 // unlock returns an error if FD may still have a lock. A file that refuses the call can have none.
 func (l *Lock) unlock() error {
 	err := fspath.Uninterrupted(func() error { return unix.Flock(l.FD, unix.LOCK_UN) })
-	if transient.Is(err) || err == unix.ENOLCK {
+	if errno.IsFault(err) || err == unix.ENOLCK {
 		return fmt.Errorf("the descriptor may still have a lock: %w", err)
 	}
 	return nil
@@ -153,7 +153,7 @@ func (l *Lock) UnderWriter() bool {
 // It must then not queue behind those who wait for that hold.
 func (l *Lock) UnderHolder() bool {
 	own, err := fspath.StatOpen(l.FD)
-	if transient.Is(err) {
+	if errno.IsFault(err) {
 		return true // a try out of turn does less harm than a wait for ever
 	}
 	return l.Locker.Outer().State != inherit.Ended || inherit.InAncestors(os.Getpid(), own.ID)

@@ -8,10 +8,10 @@ import (
 	"golang.org/x/sys/unix"
 
 	"github.com/rwguard/rwguard/cmd/rwguard/internal/fdlock"
+	"github.com/rwguard/rwguard/internal/errno"
 	"github.com/rwguard/rwguard/internal/filelock"
 	"github.com/rwguard/rwguard/internal/fspath"
 	"github.com/rwguard/rwguard/internal/queue"
-	"github.com/rwguard/rwguard/internal/transient"
 	"github.com/rwguard/rwguard/rwfile"
 )
 
@@ -93,7 +93,7 @@ func (j *job) followPath(deleted bool) (keep bool, _ error) {
 		if err == unix.ENOENT && !deleted {
 			return false, nil // it has only just gone, so look for a writer again
 		}
-		if transient.Is(err) {
+		if errno.IsFault(err) {
 			return false, err // there may be a new file, and take tries again
 		}
 		if err != nil {

@@ -12,12 +12,12 @@ import (
 
 	"github.com/rwguard/rwguard/cmd/rwguard/internal/child"
 	"github.com/rwguard/rwguard/cmd/rwguard/internal/fdlock"
+	"github.com/rwguard/rwguard/internal/errno"
 	"github.com/rwguard/rwguard/internal/filelock"
 	"github.com/rwguard/rwguard/internal/fspath"
 	"github.com/rwguard/rwguard/internal/inherit"
 	"github.com/rwguard/rwguard/internal/procfs"
 	"github.com/rwguard/rwguard/internal/queue"
-	"github.com/rwguard/rwguard/internal/transient"
 	"github.com/rwguard/rwguard/rwfile"
 )
 
@@ -162,7 +162,7 @@ func takeUnderOuterHold(l *fdlock.Lock) (settled bool, err error) {
 	if l.UnderHolder() {
 		// Overtake the queue, which may be waiting for that holder.
 		err := l.Try()
-		if err == nil || transient.Is(err) {
+		if err == nil || errno.IsFault(err) {
 			return true, err
 		}
 	}

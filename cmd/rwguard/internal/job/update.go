@@ -64,7 +64,8 @@ func (j *Job) update(runner *child.Runner, held *filesRequest) result {
 	emptiedByShell := stalestdio.IsEmptiedOutput(path)
 	done, err := u.Do(held.guard, held.claims[len(held.claims)-1].Mutex, path)
 	if done.SavedAs != "" {
-		_ = stalestdio.Outputs([]string{path}, j.newFile) // or our own message could end up in the saved file
+		// Or our own message could end up in the saved file. The command has ended, so no other output is at stake.
+		_ = stalestdio.Outputs([]string{path}, j.newFile)
 	}
 	reportUpdate(path, done, err == nil)
 	if emptiedByShell {

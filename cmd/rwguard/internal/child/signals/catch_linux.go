@@ -11,7 +11,7 @@ import (
 
 	"golang.org/x/sys/unix"
 
-	"github.com/rwguard/rwguard/internal/transient"
+	"github.com/rwguard/rwguard/internal/errno"
 )
 
 // os/signal makes a round trip to a thread of its own for each signal that it
@@ -88,7 +88,7 @@ func Wake() {
 	// Next would wait for ever without this byte. It makes room if the pipe is full.
 	for {
 		_, err := syscall.Write(pipe[1], []byte{0})
-		if err != unix.EAGAIN && !transient.Is(err) {
+		if err != unix.EAGAIN && !errno.IsFault(err) {
 			return
 		}
 		time.Sleep(time.Millisecond)

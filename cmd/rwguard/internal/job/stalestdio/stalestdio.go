@@ -14,9 +14,9 @@ import (
 
 	"golang.org/x/sys/unix"
 
+	"github.com/rwguard/rwguard/internal/errno"
 	"github.com/rwguard/rwguard/internal/fspath"
 	"github.com/rwguard/rwguard/internal/perm"
-	"github.com/rwguard/rwguard/internal/transient"
 )
 
 // Outputs looks for standard output and error that were opened as one of paths,
@@ -41,7 +41,7 @@ func follow(fd int, title string, paths []string, newFile perm.NewFileMode) erro
 		return &fs.PathError{Op: "check", Path: path, Err: err}
 	}
 	lost, err := fspath.Resolve(former)
-	if transient.Is(err) {
+	if errno.IsFault(err) {
 		return cannotTell(former, err)
 	}
 	if err != nil {
@@ -49,7 +49,7 @@ func follow(fd int, title string, paths []string, newFile perm.NewFileMode) erro
 	}
 	for _, path := range paths {
 		locked, err := fspath.Resolve(path)
-		if transient.Is(err) {
+		if errno.IsFault(err) {
 			return cannotTell(path, err)
 		}
 		if err != nil || locked.Name != lost.Name {
@@ -71,7 +71,7 @@ func follow(fd int, title string, paths []string, newFile perm.NewFileMode) erro
 // or may have been because of doubt. A file that was renamed away is known by its new name, and has lost nothing.
 func lostPath(fd int) (path string, doubt error) {
 	open, err := fspath.StatOpen(fd)
-	doubt = transient.Only(err)
+	doubt = errno.FaultOnly(err)
 	if doubt == nil && (err != nil || !open.Owner.Mode.IsRegular()) {
 		return "", nil
 	}
@@ -85,7 +85,7 @@ func lostPath(fd int) (path string, doubt error) {
 		if err == nil && st.ID == open.ID {
 			return "", nil
 		}
-		doubt = cmp.Or(doubt, transient.Only(err))
+		doubt = cmp.Or(doubt, errno.FaultOnly(err))
 	}
 	return path, doubt
 }
