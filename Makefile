@@ -24,7 +24,7 @@ PLATFORMS = linux/amd64 linux/386 linux/arm linux/arm64 linux/ppc64le linux/risc
 LIBRARY_PLATFORMS = aix/ppc64 js/wasm wasip1/wasm plan9/amd64
 
 # Tests that need more than "go test" gives them are behind these build tags.
-TAGS = compat,machine
+TAGS = compat,faults,machine
 
 # The race detector needs a C compiler. Without one the tests run without it. So they do
 # under gVisor, a Linux without /proc/locks, where it makes them far too slow.
@@ -42,7 +42,7 @@ expand-home = $(if $(filter ~ ~/%,$(firstword $1)),$(patsubst ~%,$(HOME)%,$1),$(
 ROOT = $(call expand-home,$(DESTDIR))$(call expand-home,$(PREFIX))
 COMPLETIONS = bash:bash-completion/completions/rwguard zsh:zsh/site-functions/_rwguard fish:fish/vendor_completions.d/rwguard.fish
 
-.PHONY: build portable install uninstall test test-container test-portable release-binary test-compat test-386 test-nfs test-smb test-casefold test-cross test-install \
+.PHONY: build portable install uninstall test test-container test-portable release-binary test-compat test-faults test-386 test-nfs test-smb test-casefold test-cross test-install \
 	fuzz soak bench verify lint cross dist clean
 
 build:
@@ -94,6 +94,11 @@ test-compat: build $(APIDIFF)
 
 $(APIDIFF):
 	GOBIN="$(CURDIR)/$(@D)" $(GO) install golang.org/x/exp/cmd/apidiff@$(APIDIFF_VERSION)
+
+test-faults: build
+	CGO_ENABLED=0 $(GO) build -tags faults -o bin/faults/ ./internal/dev/faults/caller
+	RWGUARD="$(CURDIR)/bin/rwguard" CALLER="$(CURDIR)/bin/faults/caller" CGO_ENABLED=0 \
+		$(GO) test -count 1 -v -timeout 20m -tags faults ./internal/dev/faults $(TESTFLAGS)
 
 test-386:
 	sh internal/dev/scripts/test-386.sh
