@@ -1,6 +1,7 @@
 package ipc
 
 import (
+	"cmp"
 	"context"
 	"sync"
 	"time"
@@ -36,6 +37,7 @@ type member struct {
 	checked time.Duration // since epoch; see idLifetime
 	held    [2]int        // by side, in the joined set
 	lost    [2]int        // by side, in sets that have been removed
+	stuck   error         // why a hold in the joined set could not be given back
 }
 
 // A user is one handle's part in a member.
@@ -214,6 +216,9 @@ func (m *member) prepare(u *user, as side) error {
 			return err
 		}
 	}
+	if m.stuck != nil {
+		return m.stuck // or the process would wait for itself
+	}
 	if as == reading {
 		return u.config.limitFits(m.sems)
 	}
@@ -227,6 +232,7 @@ func (m *member) giveBack(as side, step func(semaphores) error) error {
 	if m.joined() && m.lost[as] == 0 {
 		if err := step(m.sems); err != ErrRemoved {
 			m.held[as]--
+			m.stuck = cmp.Or(m.stuck, err)
 			return err
 		}
 		m.forget()
@@ -266,6 +272,7 @@ func (m *member) checkSet() {
 // forget notes that the set has been removed, and with it the holds in it.
 func (m *member) forget() {
 	m.key = Private
+	m.stuck = nil
 	for as := range m.held {
 		m.lost[as] += m.held[as]
 		m.held[as] = 0
