@@ -8,6 +8,7 @@ const (
 	E2BIG  = syscall.E2BIG
 	ELOOP  = syscall.ELOOP
 	ENFILE = syscall.ENFILE
+	ENOLCK = syscall.ENOLCK
 	ENOMEM = syscall.ENOMEM
 	ENOSPC = syscall.ENOSPC
 	ESTALE = syscall.ESTALE

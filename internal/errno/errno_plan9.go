@@ -7,6 +7,7 @@ const (
 	E2BIG  = syscall.ErrorString("E2BIG")
 	ELOOP  = syscall.ErrorString("ELOOP")
 	ENFILE = syscall.ErrorString("ENFILE")
+	ENOLCK = syscall.ErrorString("ENOLCK")
 	ENOMEM = syscall.ErrorString("ENOMEM")
 	ENOSPC = syscall.ErrorString("ENOSPC")
 	ESTALE = syscall.ErrorString("ESTALE")

@@ -43,7 +43,7 @@ func (n *HeldNames) Take(ctx context.Context, sharing perm.Sharing, wait bool) e
 		case err == filelock.ErrBusy, err == ctx.Err():
 			added.Release()
 			return err
-		case errno.IsFault(err) && !errno.IsFull(err): // a job that makes room on a full disk must still run
+		case stopsWriter(err, entry == sharing.Target.Entry):
 			added.Release()
 			return fmt.Errorf("locking its name: %w", err)
 		case fspath.WriteRefused(entry.Dir) != nil:
@@ -55,6 +55,14 @@ func (n *HeldNames) Take(ctx context.Context, sharing perm.Sharing, wait bool) e
 	n.held = append(n.held, added.held...)
 	n.Lacking = cmp.Or(added.Lacking, n.Lacking)
 	return nil
+}
+
+// stopsWriter reports whether a writer whose name lock has failed with err must not go on without.
+func stopsWriter(err error, besideFile bool) bool {
+	if errors.Is(err, errno.ENOLCK) {
+		return besideFile // where locks must work anyway; a symlink's file system may have none
+	}
+	return errno.IsFault(err) && !errno.IsFull(err) // a job that makes room on a full disk must still run
 }
 
 // Any reports whether n has a name lock.
