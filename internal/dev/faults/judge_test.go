@@ -9,7 +9,9 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/rwguard/rwguard/rwfile"
+	"golang.org/x/sys/unix"
+
+	"github.com/rwguard/rwguard/internal/sidefile"
 )
 
 const ownFailure = 125
@@ -37,9 +39,17 @@ func (t *trial) judge(clean *trial) []string {
 
 // isAllowed has every broken promise that cannot be mended.
 func (t *trial) isAllowed(promise string) bool {
-	// If the call that gives a semaphore back fails, only the kernel can, when the process ends. The caller is told.
-	failedUnlock := t.injector.fault.Call == "semop(give)" && t.end.failed
-	return failedUnlock && promise == fmt.Sprintf(stillHeldAfterReturn, rwfile.SysV)
+	// A job that makes room on a full disk must run, although it cannot make its name lock.
+	// Where FILE has no flock, only its own queue is then kept out, as docs/fine-print.md says.
+	f := t.injector.fault
+	noRoomForNameLock := f.Call == "open(create)" && strings.HasSuffix(f.Target, sidefile.NameLockRole) && f.Errno == unix.ENOSPC
+	if !noRoomForNameLock {
+		return false
+	}
+	if t.file == missing {
+		return promise == fmt.Sprintf(rivalGotIn, t.otherBackend())
+	}
+	return promise == rivalGotNewFile
 }
 
 func (t *trial) succeeded() bool { return t.end.status == 0 && !t.end.failed }

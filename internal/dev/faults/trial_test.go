@@ -16,6 +16,11 @@ import (
 // longestHold ends the hold for a subject that waits by polling, and is never seen asleep.
 const longestHold = 2 * time.Second
 
+const (
+	rivalGotIn      = "lock: a rival on %s got in beside it"
+	rivalGotNewFile = "lock: a rival got in once the writer had replaced FILE, without a warning"
+)
+
 // A trial is one scenario with at most one fault, in a directory of its own.
 type trial struct {
 	scenario
@@ -48,7 +53,7 @@ func runTrial(s scenario, f fault, parent string, usual []string) *trial {
 	t.dismissHolder()
 	t.after = filesIn(dir)
 
-	t.checkFree(stillHeldAfterExit)
+	t.checkFree("the process has ended")
 	t.left = leftovers(dir, usual)
 	if len(t.left) > 0 {
 		t.runNextUser()
@@ -121,7 +126,7 @@ func (t *trial) onInside(saidSoFar string) {
 	// The new file has no flock, so only the name lock keeps the other backend out.
 	putFile(t.path, t.file)
 	if admits(t.path, t.otherBackend()) && saidSoFar == "" {
-		t.breaks("lock: a rival got in once the writer had replaced FILE, without a warning")
+		t.breaks(rivalGotNewFile)
 	}
 }
 
@@ -134,25 +139,20 @@ func (t *trial) checkExclusion() {
 	}
 	for _, backend := range backends {
 		if admits(t.path, backend) {
-			t.breaks("lock: a rival on %s got in beside it", backend)
+			t.breaks(rivalGotIn, backend)
 		}
 	}
 }
 
 func (t *trial) onReturn() {
 	t.dismissHolder()
-	t.checkFree(stillHeldAfterReturn)
+	t.checkFree("the call has returned")
 }
 
-const (
-	stillHeldAfterReturn = "lock: still busy on %s after the call has returned"
-	stillHeldAfterExit   = "lock: still busy on %s after the process has ended"
-)
-
-func (t *trial) checkFree(complaint string) {
+func (t *trial) checkFree(after string) {
 	for _, backend := range backends {
 		if !admits(t.path, backend) {
-			t.breaks(complaint, backend)
+			t.breaks("lock: still busy on %s after %s", backend, after)
 		}
 	}
 }
