@@ -14,7 +14,7 @@ import "context"
 //	                                V(mutex)
 //
 // Stepwise is that listing. FIFO sends readers through mutex too, and lets a
-// writer take all permits at once. Each call of do, wait or try is one atomic semop.
+// writer take all permits at once. Each call of do, wait, try or give is one atomic semop.
 
 // semaphores is a joined set with the settings that it records.
 type semaphores struct {
@@ -60,7 +60,7 @@ func (s semaphores) permit(ops []Op, limit int16) []Op {
 }
 
 func (s semaphores) endRead() error {
-	return s.set.try(v(access, 1))
+	return s.set.give(v(access, 1))
 }
 
 func (s semaphores) tryWrite() error {
@@ -84,22 +84,22 @@ func (s semaphores) write(ctx context.Context) error {
 
 func (s semaphores) endWrite() error {
 	if s.policy == FIFO {
-		return s.set.try(v(access, s.m), v(mutex, 1))
+		return s.set.give(v(access, s.m), v(mutex, 1))
 	}
 	for range s.m {
-		if err := s.set.try(v(access, 1)); err != nil {
+		if err := s.set.give(v(access, 1)); err != nil {
 			return err
 		}
 	}
-	return s.set.try(v(mutex, 1))
+	return s.set.give(v(mutex, 1))
 }
 
 // downgrade keeps one permit of the writer's m. The paper has no such operation.
 func (s semaphores) downgrade() error {
 	if s.m == 1 {
-		return s.set.try(v(mutex, 1))
+		return s.set.give(v(mutex, 1))
 	}
-	return s.set.try(v(access, s.m-1), v(mutex, 1))
+	return s.set.give(v(access, s.m-1), v(mutex, 1))
 }
 
 // shortCut takes the place of a try under Stepwise, for a caller who would
@@ -117,9 +117,9 @@ func (s semaphores) giveBackOn(err error, collected int16) error {
 	switch {
 	case err == nil:
 	case collected == 0:
-		_ = s.set.try(v(mutex, 1))
+		_ = s.set.give(v(mutex, 1))
 	default:
-		_ = s.set.try(v(access, collected), v(mutex, 1))
+		_ = s.set.give(v(access, collected), v(mutex, 1))
 	}
 	return err
 }

@@ -187,7 +187,7 @@ func (s snapshot) awaitRemoval() error {
 // leave undoes join. The last user removes the set, if the kernel lets it.
 func leave(set Set) {
 	// These fail only if the set is gone or no longer ours to touch.
-	if err := set.try(p(users, 1)); err != nil {
+	if err := set.give(p(users, 1)); err != nil {
 		return
 	}
 	if info, err := set.Stat(); err == nil {

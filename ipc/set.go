@@ -6,6 +6,8 @@ import (
 	"fmt"
 	"io/fs"
 	"slices"
+
+	"github.com/rwguard/rwguard/internal/errno"
 )
 
 // MaxValue is the largest value of a semaphore, and so the most readers that a lock admits.
@@ -105,6 +107,13 @@ func (s Set) try(ops ...Op) error {
 		ops[i].Flags |= noWait
 	}
 	return trySemop(s.id, ops)
+}
+
+// give is try for operations that return something, which others may be waiting for.
+// One that fails has changed nothing, so after a fault it is made again.
+func (s Set) give(ops ...Op) error {
+	_, err := errno.Retry(func() (struct{}, error) { return struct{}{}, s.try(ops...) })
+	return err
 }
 
 func (s Set) wait(ctx context.Context, ops ...Op) error {
