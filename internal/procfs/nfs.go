@@ -12,7 +12,10 @@ func LeaseOf(fd int) time.Duration {
 	if !ok {
 		return 0
 	}
-	stats, _ := readFile("/proc/self/mountstats") // without it no lease is found
+	stats, err := readFile("/proc/self/mountstats")
+	if err != nil {
+		return 0 // a part of the table might lack the shortest lease
+	}
 	return parseLease(string(stats), mount.point)
 }
 
@@ -29,7 +32,10 @@ func parseLease(stats, point string) (shortest time.Duration) {
 			continue
 		}
 		number, _, _ := strings.Cut(strings.TrimSpace(rest), ",")
-		seconds, _ := strconv.Atoi(number)
+		seconds, err := strconv.Atoi(number)
+		if err != nil {
+			continue // as if the kernel did not tell
+		}
 		lease := time.Duration(seconds) * time.Second
 		if lease > 0 && (shortest == 0 || lease < shortest) {
 			shortest = lease

@@ -1,6 +1,7 @@
 package procfs
 
 import (
+	"fmt"
 	"testing"
 	"time"
 )
@@ -14,6 +15,22 @@ func TestLeaseIsThatOfTheMountPoint(t *testing.T) {
 	for point, seconds := range map[string]time.Duration{"/a": 90, "/a/b": 10, "/twice": 20, "/old": 0, "/none": 0} {
 		if got := parseLease(stats, point); got != seconds*time.Second {
 			t.Errorf("%s: %v", point, got)
+		}
+	}
+}
+
+func TestLeaseTellsMountPointsApartByTheirSpaces(t *testing.T) {
+	points := []string{"/a", "/a\u00a0", "/a\u3000", `/a\040`, "/a\u00a0b", "/a\u3000b", `/a\040b`}
+	var table, stats string
+	for i, point := range points {
+		table += fmt.Sprintf("%d 3 0:46 / %s rw - nfs4 srv:%[2]s rw,vers=4.2\n", i, point)
+		stats += fmt.Sprintf("device srv:%s mounted on %[1]s with fstype nfs4 statvers=1.1\n", point)
+		stats += fmt.Sprintf("\tnfsv4:\tbm0=0xfd,lease_time=%d,lease_expired=0\n", 10+i)
+	}
+	for i, point := range points {
+		mount, _ := findMount(table, fmt.Sprint(i))
+		if got := parseLease(stats, mount.point); got != time.Duration(10+i)*time.Second {
+			t.Errorf("%q: %v", point, got)
 		}
 	}
 }
