@@ -12,7 +12,8 @@ import (
 
 // Watch returns a context that is done, with the cause [ErrLost], once the lock is lost or
 // in doubt. That is before an NFSv4 server can hand it on: when the server has not answered
-// for two thirds of its lease. Do the guarded work under this context, and stop at once when it ends.
+// for two thirds of its lease, or only with errors. Do the guarded work under this context,
+// and stop at once when it ends.
 //
 // The context also ends with ctx, and when the hold ends, but then with another cause.
 // A lock that cannot be lost, such as a local one, is never in doubt. Nor is one whose
@@ -24,7 +25,7 @@ import (
 func (g *Guard) Watch(ctx context.Context) context.Context {
 	ctx, cancel := context.WithCancelCause(ctx)
 	if err := g.enter("watch"); err != nil {
-		cancel(ErrNotHeld)
+		cancel(ErrNotHeld) // enter fails for no other reason
 		return ctx
 	}
 	defer g.mu.Unlock()
@@ -79,14 +80,15 @@ func (g *grant) witness() *filelock.File {
 	return main
 }
 
-// checkHeld returns [ErrLost] if g has been lost. For a local or a young lock it does nothing.
+// checkHeld returns [ErrLost] if g has been lost, and another error if the server's answer does
+// not tell. For a local or a young lock it does nothing.
 func (g *grant) checkHeld() error {
 	if g.lost {
 		return ErrLost
 	}
 	witness := g.witness()
 	if witness == nil {
-		return nil
+		return nil // this process has no lock of its own to lose
 	}
 	err := nfslease.Check(witness)
 	g.lost = err == ErrLost

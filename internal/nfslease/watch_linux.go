@@ -5,6 +5,7 @@ package nfslease
 import (
 	"context"
 	"errors"
+	"fmt"
 	"time"
 
 	"golang.org/x/sys/unix"
@@ -34,10 +35,14 @@ func Watch(ctx context.Context, f *filelock.File, alarm func()) Terms {
 	if p == nil {
 		return Terms{Unseen: unseen}
 	}
+	if p.unlisted {
+		// It may have no lease at all, and then silence is no reason for an alarm.
+		return Terms{Unseen: errors.New("its mount is not in the mount table")}
+	}
 	// A probe can outlast the hold, so it must not use a descriptor that the hold will close.
 	own, err := unix.FcntlInt(uintptr(p.fd), unix.F_DUPFD_CLOEXEC, 0)
 	if err != nil {
-		return Terms{Unseen: err}
+		return Terms{Unseen: fmt.Errorf("its descriptor cannot be copied: %w", err)}
 	}
 	p.fd = own
 
@@ -51,7 +56,7 @@ func Watch(ctx context.Context, f *filelock.File, alarm func()) Terms {
 	ctx, stop := context.WithCancel(ctx)
 	answers := make(chan answer)
 	go func() {
-		defer unix.Close(own)
+		defer unix.Close(own) // nothing was written through it, so an error loses nothing
 		s.keepProbing(ctx, p.probe, answers)
 	}()
 	go func() {
@@ -80,7 +85,7 @@ func (s schedule) keepProbing(ctx context.Context, probe func() error, answers c
 			return
 		}
 		if err := filelock.Sleep(ctx, a.sent+s.probeAfter()-bootTime()); err != nil {
-			return
+			return // ctx is done
 		}
 	}
 }
@@ -102,10 +107,11 @@ func (s schedule) awaitDoubt(ctx context.Context, renewed time.Duration, answers
 				return true
 			}
 		case a := <-answers:
+			// Any other error counts as silence: the alarm comes unless a later probe succeeds.
 			switch a.err {
 			case ErrLost:
 				return true
-			case nil, errUnreadable: // the server has answered
+			case nil:
 				renewed = max(renewed, a.sent)
 			}
 		}

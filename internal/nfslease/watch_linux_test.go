@@ -26,7 +26,8 @@ func TestAlarmComesAtTwoThirdsOfTheLeaseAfterTheLastAnsweredProbeWasSent(t *test
 		"a slow answer":   {[]event{{50 * s, 9 * s, nil}}, 69 * s},
 		"a short cut":     {[]event{{50 * s, 9 * s, nil}, {51 * s, 50 * s, nil}}, 110 * s},
 		"the last chance": {[]event{{59 * s, 58 * s, nil}}, 118 * s},
-		"a deleted file":  {[]event{{10 * s, 9 * s, errUnreadable}}, 69 * s},
+		"a deleted file":  {[]event{{10 * s, 9 * s, verdict(unix.ESTALE)}}, 10 * s},
+		"a refusal":       {[]event{{10 * s, 9 * s, verdict(unix.EACCES)}}, 60 * s},
 		"a soft time-out": {[]event{{20 * s, 9 * s, unix.ETIMEDOUT}}, 60 * s},
 		"a certain loss":  {[]event{{5 * s, 4 * s, ErrLost}}, 5 * s},
 	} {

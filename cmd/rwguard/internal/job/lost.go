@@ -45,6 +45,7 @@ func (j *Job) startWatchdog(held *filesRequest) (err error) {
 	}
 	w.running.Go(func() {
 		<-ctx.Done()
+		// Any other cause is the end of the watch or of the hold.
 		if context.Cause(ctx) == rwfile.ErrLost {
 			w.stopCommand(j.quotedPaths(), terms.Grace)
 		}
@@ -56,7 +57,7 @@ func (w *watchdog) stopCommand(names string, grace time.Duration) {
 	w.stopped = true
 	// Standard error may be a file on the silent server, so the signals do not wait for the message.
 	w.running.Go(func() {
-		cli.Say("%s: the lock is lost, or the server has been silent so long that it soon may be; stopping the command", names)
+		cli.Say("%s: the lock is lost, or the server has not confirmed it for so long that it soon may be; stopping the command", names)
 	})
 	cli.Report(w.tree.Stop(grace))
 }
