@@ -109,8 +109,12 @@ func (l *planLocker) lock(ctx context.Context) (err error) {
 		}
 	}
 	// A server may have taken an early lock away while we waited for a later one.
-	if err := l.guard.checkHeld("lock"); errors.Is(err, ErrLost) {
+	err = l.guard.checkHeld("lock")
+	if errors.Is(err, ErrLost) {
 		return errReplan
+	}
+	if err != nil {
+		return err
 	}
 	return l.checkPlan()
 }

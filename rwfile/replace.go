@@ -146,7 +146,7 @@ func (r *record) lockCreatedFile(ctx context.Context) error {
 // and writes through its descriptors then fail, and another host may have made or removed files.
 func isSignOfLoss(err error) bool {
 	if theirs, ok := err.(*callersError); ok {
-		return errors.Is(theirs.error, syscall.EIO) || errors.Is(theirs.error, errno.ESTALE)
+		return errors.Is(theirs.error, syscall.EIO) || errors.Is(theirs.error, errno.ESTALE) || errors.Is(theirs.error, errno.EBADF)
 	}
 	return err != nil && !errors.Is(err, ErrMayBeReplaced)
 }

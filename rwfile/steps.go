@@ -87,12 +87,16 @@ func (r *record) waitSteps(ctx context.Context, pos *position) error {
 	r.accept(result)
 
 	// The server may have taken our turn away while we waited for the file.
-	if r.grant.checkHeld() == ErrLost {
-		err := r.backOut(pathlock.ErrStartAgain)
-		r.grant.lost = false
-		return err
+	err = r.grant.checkHeld()
+	if err == nil {
+		return nil
 	}
-	return nil
+	if err == ErrLost {
+		err = pathlock.ErrStartAgain
+	}
+	err = r.backOut(err)
+	r.grant.lost = false
+	return err
 }
 
 // acceptTurnAlone stands for the last two steps on Windows, where the queue is the lock.

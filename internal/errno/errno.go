@@ -6,6 +6,7 @@ import "syscall"
 
 const (
 	E2BIG  = syscall.E2BIG
+	EBADF  = syscall.EBADF
 	ELOOP  = syscall.ELOOP
 	ENFILE = syscall.ENFILE
 	ENOLCK = syscall.ENOLCK

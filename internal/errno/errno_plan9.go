@@ -5,6 +5,7 @@ import "syscall"
 // No system call returns these.
 const (
 	E2BIG  = syscall.ErrorString("E2BIG")
+	EBADF  = syscall.ErrorString("EBADF")
 	ELOOP  = syscall.ErrorString("ELOOP")
 	ENFILE = syscall.ErrorString("ENFILE")
 	ENOLCK = syscall.ErrorString("ENOLCK")
