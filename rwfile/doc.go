@@ -27,7 +27,7 @@
 // A writer may replace or delete the file and still be alone in its queue. It
 // is alone in all queues if it uses [WriteFile], [Update] or [Rewrite], or has
 // called [Guard.Attach] or [Guard.Rewrite], which also lock the file's name. The few
-// cases that remain are in docs/guarantees.md; a dedicated lock file has none of them.
+// cases that remain are in docs/fine-print.md; a dedicated lock file has none of them.
 //
 // The lock is advisory: it does not stop a program that ignores it. On Windows,
 // whose locks are mandatory, only the side files are locked.

@@ -79,6 +79,9 @@ func WriteFile(ctx context.Context, path string, data []byte, perm fs.FileMode, 
 // file is unchanged and the lock is free. fn is called once, except that if the
 // file is missing and a program on another queue creates it meanwhile, fn is
 // called again with that file's contents.
+//
+// To change nothing, return an error of your own. What a program without the
+// lock, such as an editor, saves while fn runs is overwritten.
 func Update(ctx context.Context, path string, fn func(old []byte) ([]byte, error), opts ...Option) error {
 	return reportAs("update", path, withHold(ctx, path, Write, pathlock.Leave, opts, func(r *record) error {
 		return r.replace(ctx, r.grant.checkHeld, func(old *oldContents, w io.Writer) error {

@@ -48,6 +48,9 @@ func TestShellExamplesRunAsWritten(t *testing.T) {
 			if page == "docs/stuck.md" && (strings.Contains(script, "--all") || strings.Contains(script, "--pids")) {
 				continue // these need a stuck lock, which TestThePageFreesAStuckLock makes
 			}
+			if strings.Contains(script, "git rev-parse") {
+				continue // it needs a repository, which TestRecipeForAGitCheckout makes
+			}
 			if block[1] == "crontab" {
 				script = cronSchedule.ReplaceAllString(script, "")
 			}

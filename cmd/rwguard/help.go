@@ -14,12 +14,14 @@ const usageOfAll = `usage: rwguard read|write [flags] [FILE...] -- COMMAND [ARG.
        rwguard read|write [flags] --fd N
        rwguard update [flags] FILE -- FILTER [ARG...]
        rwguard flock [flock(1)'s arguments]
-       rwguard status [--json] [FILE...]
+       rwguard status [--json | --pids] [FILE...]
+       rwguard status [--json] --all
        rwguard gc | completion SHELL | version | help [SUBCOMMAND]
 `
 
 const helpFormat = `rwguard runs a command under a fair reader-writer lock that is named by a file.
 Readers run together, a writer runs alone, and all are served in arrival order.
+Lock an empty file of its own, outside any tree that is watched or cleaned.
 
 %s
 Subcommands:
@@ -32,6 +34,7 @@ Examples:
   rwguard write -n -E 0 job.lock -- ./job      skip this run if one is going
   exec 9>>job.lock; rwguard write --fd 9       lock the rest of a script
   rwguard update names.txt -- sort -u          change a file atomically
+  rwguard status --all                         find a stuck job
 
 See 'rwguard help SUBCOMMAND' for more.
 `

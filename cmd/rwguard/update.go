@@ -20,7 +20,7 @@ status is 125. Before FILE is emptied, it is saved as .FILE.rwguard-emptied.
 If the lock was lost on NFS, FILE is unchanged and the status is 76.
 
 Examples:
-  rwguard update state.json -- jq -s '.[0] | .runs += 1'
+  rwguard update --if-empty fail state.json -- jq -e '.runs += 1'
   rwguard update names.txt -c '{ cat; echo ann; } | sort -u'
 `,
 		Flags: func() []cli.Flag { return job.NewUpdate().Flags() },

@@ -50,7 +50,7 @@ func (j *Job) fileFlags() []cli.Flag {
 		{Long: "keep", Help: "hold until all that the command started has ended", Set: cli.Enable(&j.keep)},
 		{Long: "close", Help: "the command does not inherit the lock", Set: cli.Enable(&j.close)},
 		{Long: "stop-if-lost", Help: "on NFS, stop the command before the lock is lost", Set: cli.Enable(&j.stopIfLost)},
-		{Long: "reenter", Help: "inside a write hold on FILE, run as part of it", Set: cli.Enable(&j.reenter)},
+		{Long: "reenter", Help: "join an outer write; such writers run together", Set: cli.Enable(&j.reenter)},
 		{Long: "mkdir", Help: "create the directory of FILE", Set: cli.Enable(&j.mkdir)},
 		{Long: "perm", Value: "MODE", Help: "the exact mode, in octal, if FILE is created", Set: j.setPerm},
 		{Long: "no-create", Help: "fail if FILE is missing", Set: cli.Enable(&j.noCreate)},
