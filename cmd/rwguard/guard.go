@@ -12,7 +12,8 @@ default of --backend. With --fd the lock lasts until the descriptor is closed.
 --reenter writers under one hold, as with make -j, do not exclude each other.
 
 Exit status: the command's own; 75 busy or timed out; 76 the lock was lost on
-NFS; 125 rwguard failed; 126 the command cannot be run; 127 it was not found.
+NFS, or --stop-if-lost acted; 125 rwguard failed; 126 the command cannot be run;
+127 it was not found.
 
 Examples:
 `

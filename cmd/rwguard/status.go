@@ -28,6 +28,9 @@ When a job hangs:
   rwguard status --all                    which lock, who has it, for how long
   rwguard status job.lock                 what that holder is running
   kill $(rwguard status --pids job.lock)  end the hold
+
+Run status before every kill: once the stuck job has gone, --pids lists the
+next, healthy one.
 `,
 		Flags: func() []cli.Flag { return new(statusOptions).flags() },
 		Run:   runStatus,

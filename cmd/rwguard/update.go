@@ -20,6 +20,7 @@ status is 125. Before FILE is emptied, it is saved as .FILE.rwguard-emptied.
 If the lock was lost on NFS, FILE is unchanged and the status is 76.
 
 Examples:
+  rwguard write state.json -c '[ -s state.json ] || echo {} >state.json'
   rwguard update --if-empty fail state.json -- jq -e '.runs += 1'
   rwguard update names.txt -c '{ cat; echo ann; } | sort -u'
 `,

@@ -40,10 +40,12 @@ func ToSignal(targets []*fspath.Resolved) (Signallable, error) {
 		found.Partial = found.Partial || s.Partial || s.Elsewhere || unseen
 	}
 
-	members := slices.Clone(holders)
+	// Jobs first, so that a command which has the lock from its live parent is not described as a leftover.
+	var members []Process
 	for _, h := range holders {
 		members = append(members, v.jobOf(h)...)
 	}
+	members = append(members, holders...)
 	own := slices.Collect(procfs.Lineage(os.Getpid()))
 	for _, p := range members {
 		switch {

@@ -80,7 +80,7 @@ func TestNobodyStarves(t *testing.T) {
 	}
 }
 
-// Two writers that always want the lock take turns. This also gives the figures of docs/hosts.md.
+// Two writers that always want the lock take turns. This also gives the figures of docs/fine-print.md.
 func TestHandOver(t *testing.T) {
 	for _, where := range []string{"one host", "two hosts", "NFSv3"} {
 		t.Run(where, func(t *testing.T) {
