@@ -75,6 +75,16 @@ func TestStatusPIDs(t *testing.T) {
 		})
 	}
 
+	inEachScene(t, "no older child of a flock that has no command yet", func(s scene) {
+		testproc.Tool(s.t, "flock")
+		s.begin("exec flock other sh stay blocker")
+		s.staying("blocker")
+		p := s.begin("exec 9>job.lock; flock 9; sh stay older 9>&- & exec flock other true")
+		s.staying("older")
+		testproc.Eventually(s.t, "it waits for the other lock", func() bool { return waitersOf(s.path("other")) == 1 })
+		s.wantPIDs("job.lock", p.PID())
+	})
+
 	inEachScene(t, "no waiter", func(s scene) {
 		testproc.Tool(s.t, "flock")
 		holder := s.begin("exec flock job.lock sh stay a")

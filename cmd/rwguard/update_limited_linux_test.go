@@ -90,5 +90,5 @@ func TestUpdateWarnsOfMoreAttributesThanCanBeListed(t *testing.T) {
 		}
 	}
 	_, errs := wantStatus(t, 0, exec.Command(quick, "update", path, "--", "echo", "new"))
-	wantText(t, errs, "has lost its extended attributes")
+	wantText(t, errs, "has lost extended attributes")
 }

@@ -4,6 +4,7 @@ package atomicfile
 
 import (
 	"fmt"
+	"slices"
 	"strings"
 
 	"github.com/rwguard/rwguard/internal/xattr"
@@ -12,8 +13,8 @@ import (
 // copyAttributes gives the open file fd those extended attributes of path that the caller may read and set.
 func copyAttributes(fd int, path string) error {
 	names, err := xattr.List(path)
-	if err == xattr.ErrTooMany {
-		return nil // it would be so every time; see HasTooManyAttributes
+	if err == xattr.ErrTooLarge {
+		return nil // it would be so every time; see HasOversizedAttributes
 	}
 	if err != nil {
 		return fmt.Errorf("listing its attributes: %w", err)
@@ -26,17 +27,21 @@ func copyAttributes(fd int, path string) error {
 		if found {
 			err = xattr.SetIfAllowed(fd, name, value)
 		}
-		if err != nil {
+		if err != nil && (found || err != xattr.ErrTooLarge) {
 			return fmt.Errorf("keeping its attribute %q: %w", name, err)
 		}
 	}
 	return nil
 }
 
-// HasTooManyAttributes reports whether those of path cannot be listed, so that a replacement loses them.
-func HasTooManyAttributes(path string) bool {
-	_, err := xattr.List(path) // Replace fails on any other error
-	return err == xattr.ErrTooMany
+// HasOversizedAttributes reports whether those of path are too many to list, or one is too large
+// to read, so that a replacement loses some. Replace fails on any other error.
+func HasOversizedAttributes(path string) bool {
+	names, err := xattr.List(path)
+	return err == xattr.ErrTooLarge || slices.ContainsFunc(names, func(name string) bool {
+		_, _, err := xattr.Get(path, name)
+		return err == xattr.ErrTooLarge && outlivesContents(name)
+	})
 }
 
 // outlivesContents is false for capabilities and signatures, which vouch for the

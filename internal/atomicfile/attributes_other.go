@@ -2,5 +2,5 @@
 
 package atomicfile
 
-// HasTooManyAttributes is false: only those of Linux and macOS are understood.
-func HasTooManyAttributes(string) bool { return false }
+// HasOversizedAttributes is false: only those of Linux and macOS are understood.
+func HasOversizedAttributes(string) bool { return false }

@@ -75,8 +75,11 @@ func (t *temporary) afterFailedPublish(err error) error {
 	if t.confirm() != nil {
 		return fmt.Errorf("%w: the server was out of reach during the rename", ErrInDoubt)
 	}
-	file, _, findErr := t.findTarget()
-	if findErr != nil || file == t.lock.Opened.ID {
+	file, exists, findErr := t.findTarget()
+	isGone := !exists && !t.Missing // as after the first of SMB's two renames
+	// Elsewhere than on a local disk, what we find may be from a cache.
+	mayBeUnseen := !t.lock.OnLocalDisk() && errno.IsFault(err) && !errno.IsFull(err)
+	if findErr != nil || file == t.lock.Opened.ID || isGone && t.Path.SMB || mayBeUnseen {
 		return fmt.Errorf("%w: renaming it: %v", ErrInDoubt, err) // not %w, or it could pass for ErrCreated
 	}
 	return err
@@ -134,7 +137,11 @@ func (t *temporary) rename() error {
 	// SMB cannot replace a file that is open, as ours is for its lock, and Linux's
 	// client reacts to the refusal by deleting the file. So it steps aside first.
 	aside := t.Path.SideFile("old-" + randomWord())
-	if err := rename(t.Path.Real, aside); err != nil {
+	err = rename(t.Path.Real, aside)
+	if errno.IsFault(err) {
+		return fmt.Errorf("%w; its contents may now be in %q", err, aside)
+	}
+	if err != nil {
 		return err
 	}
 	err = rename(t.path, t.Path.Real)

@@ -149,6 +149,11 @@ func (t *temporary) forLocking(f *filelock.File) *filelock.File {
 		readOnly.Close()
 		return f
 	}
+	err = readOnly.TryLock(filelock.Exclusive)
+	if err != nil && err != filelock.ErrBusy {
+		readOnly.Close() // it is on a server after all
+		return f
+	}
 	f.Close()
 	return readOnly
 }

@@ -65,12 +65,10 @@ func (r Rights) GiveTo(f *os.File) error {
 	if to.GID != r.owners.GID {
 		mode &^= fs.ModeSetgid
 	}
-	if r.nfs4 != nil {
-		// Some servers discard the ACL at any chmod, and it has usually set the mode already.
-		st, err := fspath.StatOpen(fd)
-		if err != nil || st.Owner.Mode == mode {
-			return err
-		}
+	// An ACL has usually set the mode already, and some servers discard it at any chmod.
+	withACL, err := fspath.StatOpen(fd)
+	if err != nil || withACL.Owner.Mode == mode {
+		return err
 	}
 	// File systems without modes refuse chmod, but there the modes agree.
 	err = f.Chmod(mode)

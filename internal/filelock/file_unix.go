@@ -55,6 +55,11 @@ func Open(path string, flags int, perm fs.FileMode) (*File, error) {
 	if err != nil {
 		return nil, err
 	}
+	f.kind, err = fspath.FindKind(fd)
+	if err != nil {
+		f.Close()
+		return nil, err
+	}
 	f.access = access
 	f.Created = flags&unix.O_EXCL != 0
 	return f, nil
@@ -77,21 +82,18 @@ func FromDescriptor(fd int) (*File, error) {
 	f, err := newFile(own, "descriptor "+strconv.Itoa(fd))
 	if err == nil {
 		f.isCopy = true
+		f.kind = fspath.KindOf(own) // flock(1) does not fail for want of this, and nor may the drop-in
 	}
 	return f, err
 }
 
 func newFile(fd int, path string) (*File, error) {
 	st, err := fspath.StatOpen(fd)
-	f := &File{Opened: st, fd: fd, path: path}
-	if err == nil {
-		f.kind, err = fspath.FindKind(fd)
-	}
 	if err != nil {
-		f.Close()
+		unix.Close(fd)
 		return nil, translate(err)
 	}
-	return f, nil
+	return &File{Opened: st, fd: fd, path: path}, nil
 }
 
 // FD returns the descriptor, which remains f's.

@@ -52,7 +52,7 @@ func (k Kind) Local() bool { return k == Disk || k == Overlay }
 // Remote reports whether other hosts may use the file system.
 func (k Kind) Remote() bool { return k == Network || k == SMB || k == SMBFS }
 
-// KindOf is [FindKind] for a warning or a status, which can do with Other after a fault. Locking cannot.
+// KindOf is [FindKind] for a caller who can do with Other after a fault, as for a warning. Choosing a queue cannot.
 func KindOf(fd int) Kind {
 	kind, _ := FindKind(fd)
 	return kind

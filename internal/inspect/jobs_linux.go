@@ -105,6 +105,11 @@ func (v *view) jobOf(p Process) (job []Process) {
 	if !p.runsCommand() {
 		return nil
 	}
+	// A flock(1) that only inherited this lock may be waiting for another, and its last child then is not its command.
+	_, hasThreads := procfs.SecondThread(p.PID)
+	if p.Heir && !hasThreads {
+		return nil
+	}
 	seen := map[int]bool{p.PID: true} // a pid that is reused during the search could close a loop
 	var add func([]procfs.Origin)
 	add = func(origins []procfs.Origin) {

@@ -11,8 +11,8 @@ import (
 	"github.com/rwguard/rwguard/internal/fspath"
 )
 
-// ErrTooMany means that the names of a file's attributes take more room than the kernel gives for a list.
-var ErrTooMany error = unix.E2BIG
+// ErrTooLarge means that a value, or the list of names, takes more room than the kernel gives for it.
+var ErrTooLarge error = unix.E2BIG
 
 // Get returns an attribute of path, and whether there is one that the caller may read.
 func Get(path, name string) (value []byte, found bool, err error) {

@@ -30,7 +30,7 @@ func TestOnlyFaultsAreErrors(t *testing.T) {
 			t.Error(err)
 		}
 	}
-	for _, fault := range []error{unix.EIO, unix.ENOMEM, unix.ERANGE, ErrTooMany} {
+	for _, fault := range []error{unix.EIO, unix.ENOMEM, unix.ERANGE, ErrTooLarge} {
 		if faultOnly(fault) != fault {
 			t.Errorf("%v is taken for an answer", fault)
 		}

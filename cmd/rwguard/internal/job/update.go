@@ -140,6 +140,6 @@ func reportUpdate(path string, done update.Result, succeeded bool) {
 		cli.Say("warning: %s was replaced, but whether it has kept its owner, group and ACL cannot be told: %s", name, cli.Describe(done.LossesUnknown))
 	}
 	if done.LostAttributes {
-		cli.Say("warning: %s has lost its extended attributes, because there were too many to list", name)
+		cli.Say("warning: %s has lost extended attributes that were too many to list, or too large to read", name)
 	}
 }

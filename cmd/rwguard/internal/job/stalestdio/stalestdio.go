@@ -10,6 +10,7 @@ import (
 	"errors"
 	"fmt"
 	"io/fs"
+	"path/filepath"
 	"strings"
 
 	"golang.org/x/sys/unix"
@@ -40,11 +41,8 @@ func follow(fd int, title string, paths []string, newFile perm.NewFileMode) erro
 		err = fmt.Errorf("cannot tell whether %s still leads to it: %w", title, err)
 		return &fs.PathError{Op: "check", Path: path, Err: err}
 	}
-	lost, err := fspath.Resolve(former)
-	if errno.IsFault(err) {
-		return cannotTell(former, err)
-	}
-	if err != nil {
+	lost, lostErr := fspath.Resolve(former)
+	if lostErr != nil && !errno.IsFault(lostErr) {
 		return nil // its directory is gone or closed to us, so we have locked nothing there
 	}
 	for _, path := range paths {
@@ -52,7 +50,14 @@ func follow(fd int, title string, paths []string, newFile perm.NewFileMode) erro
 		if errno.IsFault(err) {
 			return cannotTell(path, err)
 		}
-		if err != nil || locked.Name != lost.Name {
+		// A log on a broken mount must not stop a job that locks something else.
+		if err != nil || !strings.EqualFold(filepath.Base(former), filepath.Base(locked.Real)) && lostErr != nil {
+			continue
+		}
+		if lostErr != nil {
+			return cannotTell(path, lostErr)
+		}
+		if locked.Name != lost.Name {
 			continue
 		}
 		if doubt != nil {

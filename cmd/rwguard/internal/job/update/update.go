@@ -81,7 +81,7 @@ type Result struct {
 
 	Losses         []atomicfile.Loss // of access to the file,
 	LossesUnknown  error             // or why that cannot be told
-	LostAttributes bool              // there were too many to list
+	LostAttributes bool              // they were too many or too large
 }
 
 // An attempt is what an Update has found and prepared before the file is replaced.
@@ -111,7 +111,7 @@ func (u *Update) Do(g *rwfile.Guard, m *rwfile.Mutex, path string) (Result, erro
 		if err != nil {
 			return err
 		}
-		a.losesAttributes = atomicfile.HasTooManyAttributes(p.Real)
+		a.losesAttributes = atomicfile.HasOversizedAttributes(p.Real)
 		a.outcome, err = u.fill(&a, versions{target: p, old: old, oldInfo: info, rights: rights}, new)
 		if err == nil && a.outcome != replaceFile {
 			return errKeepFile
