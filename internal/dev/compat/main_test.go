@@ -24,8 +24,8 @@ type release struct {
 var releases = []release{
 	{name: "v1", format: 1, corrections: []correction{missingFile, waiters, started, severalFiles}},
 	{name: "v2", format: 2, corrections: []correction{missingFile, waiters, started, severalFiles}},
-	{name: "v3", format: 3, corrections: []correction{waiters, started, severalFiles, copyStays, namesIfEmpty}},
-	{name: "v4", format: 3, corrections: []correction{namesIfEmpty}},
+	{name: "v3", format: 3, corrections: []correction{waiters, started, severalFiles, copyStays, namesIfEmpty, warnsOfRedirection}},
+	{name: "v4", format: 3, corrections: []correction{namesIfEmpty, warnsOfRedirection}},
 }
 
 // sinceFormat returns the releases that have that format or a later one.

@@ -27,6 +27,8 @@ var (
 	severalFiles = correction{"usage.txtar", "exits 125 rwguard status a b", "exits 0 rwguard status a b"}
 	// The copy of an emptied file was thrown away if its name was taken.
 	copyStays = correction{"update-emptied.txtar", "the old contents cannot be kept: ", "the old contents are kept in "}
+	// An update warns first that '>' has emptied its file.
+	warnsOfRedirection = correction{"appending.txtar", `'\Arwguard: ''log'': it has been replaced`, `'^rwguard: ''log'': it has been replaced`}
 	// The message about an emptied file names the flag that prevents it.
 	namesIfEmpty = correction{"update-emptied.txtar", `emptied''\n\z`, `emptied''; --if-empty fail would leave it alone\n\z`}
 )
