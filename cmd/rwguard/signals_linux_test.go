@@ -14,6 +14,7 @@ import (
 	"strings"
 	"syscall"
 	"testing"
+	"time"
 
 	"golang.org/x/sys/unix"
 
@@ -220,6 +221,11 @@ func TestStopOfTheJobStopsBothAndStopOfTheCommandDoesNot(t *testing.T) {
 		awaitState(t, command, false)
 		check(t, unix.Kill(p.PID(), lastSignal))
 		p.Expect("got " + unix.SignalName(lastSignal))
+		if testproc.Portable {
+			// Without the sentinel, rwguard also drops a stop that has reached the command through
+			// the group, and repeating it ends with the command's stop. No event marks the end of that time.
+			time.Sleep(50 * time.Millisecond)
+		}
 	}
 	check(t, unix.Kill(command, unix.SIGSTOP))
 	awaitState(t, command, true)
