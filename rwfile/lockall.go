@@ -58,6 +58,10 @@ func lockAll(ctx context.Context, claims []Claim, waitMode queue.WaitMode) (*Gua
 		if err == nil {
 			return l.guard, nil
 		}
+		if err == errReplan {
+			l.letGo()
+			continue
+		}
 		_ = l.guard.Unlock() // err is the one to report
 		if blocked, ok := err.(blockedName); ok {
 			err = blocked.outwait(ctx, waitMode)
@@ -117,6 +121,15 @@ func (l *planLocker) lock(ctx context.Context) (err error) {
 		return err
 	}
 	return l.checkPlan()
+}
+
+// letGo ends an attempt that another will follow. Unlike Unlock it removes no file, which that one would miss.
+func (l *planLocker) letGo() {
+	for i := len(l.guard.records) - 1; i >= 0; i-- {
+		r := &l.guard.records[i]
+		_ = r.release(false) // the next attempt meets whatever is wrong
+		r.binding.unref()
+	}
 }
 
 func (l *planLocker) checkPlan() error {

@@ -199,3 +199,14 @@ func TestMutexWhoseSymlinkWasReplacedLeavesItsOldNameFree(t *testing.T) {
 		check(t, g.Unlock())
 	})
 }
+
+func TestLockAllRemovesNoFileWhenItStartsAgain(t *testing.T) {
+	path := newPath(t)
+	link := sibling(t, path, "link")
+	writeFile(t, path, "")
+	stale := openWith(t, link) // which makes LockAll start again, once its path leads elsewhere
+	check(t, os.Symlink(path, link))
+	g, err := LockAll(t.Context(), Claim{openWith(t, path, WithoutCreate()), Write}, Claim{openWith(t, path, WithRemove()), Read}, Claim{stale, Read})
+	check(t, err)
+	check(t, g.Unlock())
+}
